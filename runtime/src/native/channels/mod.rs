@@ -1,0 +1,67 @@
+//! Channels between threads, and the arrays that travel over them.
+//!
+//! A channel is a chain of messages, and an endpoint is the address of the last message that it
+//! sent or received. Types make the two ends take turns, so one chain serves both directions, and
+//! each link has one writer and one reader.
+
+mod calls;
+mod heap;
+mod holds;
+mod threads;
+
+pub use threads::deadlock_message;
+
+use super::task::Task;
+use std::sync::atomic::AtomicUsize;
+
+/// Generated code keeps its values this many bytes into a message.
+pub const MESSAGE_HEADER: usize = size_of::<Message>();
+
+#[repr(C)]
+struct Message {
+    /// The address of the next message, or one of the states below.
+    next: AtomicUsize,
+    bytes: usize,
+}
+
+const EMPTY: usize = 0;
+/// The receiver sleeps.
+const AWAITED: usize = 1;
+/// One end has closed.
+const CLOSED: usize = 2;
+
+/// The part of a context that belongs to channels.
+#[derive(Default)]
+pub(super) struct Channels {
+    heap: heap::Heap,
+    threads: threads::Threads,
+}
+
+/// The same for a task.
+#[derive(Default)]
+pub(super) struct Local {
+    cache: heap::Cache,
+    holds: Vec<holds::Hold>,
+    line: Vec<u8>,
+}
+
+impl Task {
+    /// Passes on what is printed. Beside other threads it does so by whole lines.
+    pub(super) fn by_lines(&mut self, text: &[u8], write: impl FnOnce(&[u8])) {
+        if !self.shared.channels.threads.has_forked() {
+            return write(text);
+        }
+        self.channels.line.extend(text);
+        if text.ends_with(b"\n") {
+            write(&self.channels.line);
+            self.channels.line.clear();
+        }
+    }
+
+    /// Gives up all that the task has of the call's.
+    fn leave_channels(&mut self) {
+        self.drop_holds_above(None);
+        self.channels.line.clear();
+        self.shared.channels.heap.take_back(&mut self.channels.cache);
+    }
+}

@@ -1,0 +1,109 @@
+//! Blocks of memory from the system, for frames and tables.
+//!
+//! Linux grants more memory than it has, and kills the process that then uses it. So the blocks
+//! are counted, and one that would not fit in the machine is refused.
+
+use super::debug::{self, Guarded};
+use std::alloc::{Layout, alloc, dealloc};
+use std::ptr::NonNull;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// A cache line, and the widest vector.
+pub(super) const ALIGNMENT: usize = 64;
+const HUGE_PAGE: usize = 2 << 20;
+
+static BYTES_IN_USE: AtomicUsize = AtomicUsize::new(0);
+
+/// Uninitialised bytes that never move.
+pub(super) struct Block {
+    start: NonNull<u8>,
+    layout: Layout,
+    /// Owns the bytes under `LSZ_DEBUG=guard-pages`.
+    guarded: Option<Guarded>,
+}
+
+// SAFETY: a block owns its bytes, and only hands out their address.
+unsafe impl Send for Block {}
+
+impl Block {
+    /// At least `bytes` bytes, or `None` if memory is short.
+    pub fn new(bytes: usize) -> Option<Self> {
+        if debug::modes().guard_pages {
+            let guarded = Guarded::by_turns(bytes)?;
+            let start = NonNull::new(guarded.address() as *mut u8)?;
+            return Some(Self {
+                start,
+                layout: Layout::array::<u8>(bytes).ok()?,
+                guarded: Some(guarded),
+            });
+        }
+        let alignment = if bytes >= HUGE_PAGE { HUGE_PAGE } else { ALIGNMENT };
+        let layout = Layout::from_size_align(bytes.max(1), alignment).ok()?.pad_to_align();
+        let with_this = |used: usize| used.checked_add(layout.size()).filter(|&n| n <= capacity());
+        BYTES_IN_USE.fetch_update(Relaxed, Relaxed, with_this).ok()?;
+        // SAFETY: the size is not 0.
+        let Some(start) = NonNull::new(unsafe { alloc(layout) }) else {
+            BYTES_IN_USE.fetch_sub(layout.size(), Relaxed);
+            return None;
+        };
+        if alignment == HUGE_PAGE {
+            // SAFETY: these are whole pages of our own, and the advice changes no content.
+            unsafe { libc::madvise(start.as_ptr().cast(), layout.size(), libc::MADV_HUGEPAGE) };
+        }
+        Some(Self { start, layout, guarded: None })
+    }
+
+    pub fn address(&self) -> usize {
+        self.start.as_ptr() as usize
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.layout.size()
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        if self.guarded.is_some() {
+            return;
+        }
+        // SAFETY: `new` allocated it with this layout.
+        unsafe { dealloc(self.start.as_ptr(), self.layout) };
+        BYTES_IN_USE.fetch_sub(self.bytes(), Relaxed);
+    }
+}
+
+/// Whether `bytes` can be taken on speculation, without crowding out later requests.
+pub(super) fn can_spare(bytes: usize) -> bool {
+    BYTES_IN_USE.load(Relaxed).saturating_add(bytes) <= capacity() / 4
+}
+
+/// The machine's memory and swap, or the limit of the container or process if that is less.
+pub(super) fn capacity() -> usize {
+    static CAPACITY: OnceLock<usize> = OnceLock::new();
+    *CAPACITY.get_or_init(|| {
+        let limits = [installed_bytes(), container_limit(), address_space_limit()];
+        limits.into_iter().flatten().min().unwrap_or(usize::MAX)
+    })
+}
+
+fn installed_bytes() -> Option<usize> {
+    // SAFETY: the structure holds only integers, and `sysinfo` writes only to it.
+    let info = unsafe {
+        let mut info = std::mem::zeroed();
+        (libc::sysinfo(&mut info) == 0).then_some(info)?
+    };
+    ((info.totalram + info.totalswap) as usize).checked_mul(info.mem_unit as usize)
+}
+
+fn address_space_limit() -> Option<usize> {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: `getrlimit` writes only to `limit`.
+    (unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) } == 0)
+        .then_some(limit.rlim_cur as usize)
+}
+
+fn container_limit() -> Option<usize> {
+    std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok()?.trim().parse().ok()
+}

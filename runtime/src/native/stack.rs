@@ -1,0 +1,73 @@
+//! The bounds of the machine's stack, which recursive functions check before they run into them.
+
+use super::memory;
+use std::cell::Cell;
+use std::thread::Builder;
+
+/// Left free for the runtime's own calls, the C library and signal handlers.
+const RESERVE_BYTES: usize = 32 << 10;
+/// What is taken to be left on a stack that is not the thread's own, such as a coroutine's.
+const FOREIGN_STACK_BYTES: usize = 64 << 10;
+
+/// The size of stack to give each of so many threads: enough for millions of calls, but not so
+/// much that an endless recursion on all of them exhausts memory first.
+pub(super) fn size_for(threads: usize) -> usize {
+    (memory::capacity() / 4 / threads).clamp(8 << 20, 1 << 30)
+}
+
+/// Runs `action` on a thread with a large stack, or on this one if the system refuses that.
+pub fn on_large_stack<R: Send>(action: impl Fn() -> R + Sync) -> R {
+    // A scope would allocate a handle for this thread, which valgrind reports as possibly lost.
+    // SAFETY: the thread is joined before `action` and what it borrows can be dropped.
+    match unsafe { Builder::new().stack_size(size_for(1)).spawn_unchecked(&action) } {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => action(),
+    }
+}
+
+/// The lowest address that generated code may use on the stack that this is called on.
+pub(super) fn limit() -> usize {
+    thread_local! {
+        static BOUNDS: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
+    }
+    let bounds = BOUNDS.get().or_else(thread_bounds);
+    BOUNDS.set(bounds);
+    let here = &raw const bounds as usize;
+    match bounds {
+        Some((low, high)) if (low..high).contains(&here) => low + RESERVE_BYTES,
+        _ => here.saturating_sub(FOREIGN_STACK_BYTES),
+    }
+}
+
+fn thread_bounds() -> Option<(usize, usize)> {
+    let (mut low, mut bytes) = (std::ptr::null_mut(), 0);
+    // SAFETY: the attributes are read only once they are filled in, and then destroyed.
+    unsafe {
+        let mut attributes = std::mem::zeroed();
+        if libc::pthread_getattr_np(libc::pthread_self(), &mut attributes) != 0 {
+            return None;
+        }
+        libc::pthread_attr_getstack(&attributes, &mut low, &mut bytes);
+        libc::pthread_attr_destroy(&mut attributes);
+    }
+    // Under `ulimit -s unlimited` the main thread's stack is larger than memory.
+    let high = low as usize + bytes;
+    Some((high - bytes.min(memory::capacity() / 4), high))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_limit_follows_the_size_of_each_threads_stack() {
+        for bytes in [256 << 10, 4 << 20] {
+            let left = || {
+                let here = 0;
+                &raw const here as usize - limit()
+            };
+            let left = Builder::new().stack_size(bytes).spawn(left);
+            assert!((bytes / 2..bytes).contains(&left.unwrap().join().unwrap()));
+        }
+    }
+}
