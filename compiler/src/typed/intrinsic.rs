@@ -1,0 +1,115 @@
+//! The operations that lsz source cannot define.
+//!
+//! Operators stand for them, and so does a `val` without a definition in the standard library.
+
+use crate::scalar::{Math, Prim, ScalarType};
+
+/// A reduction longer than this goes by blocks of this length, each folded from the neutral
+/// element. Neighbours are then joined level by level, an odd last one moving up as it is.
+pub const REDUCTION_BLOCK: i64 = 1024;
+
+/// No array is longer. A length outside `0..=MAX_LENGTH` is a failed check.
+pub const MAX_LENGTH: i64 = 1 << 60;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Intrinsic {
+    /// `Eq` and `Ne` also take tuples. `Div` and `Rem` check an integer divisor, and `Power` the
+    /// exponent of an integer.
+    Prim(Prim),
+    /// `'a -> 'b`: [`Prim::Convert`] to the result's type, or an endpoint as it is.
+    Cast,
+    /// `(k : <n>) -> ([n] -> 's -> 's & 'e) -> 's -> 's & 'e`, in order; nothing if `n < 1`.
+    Fold,
+    /// `(k : <n>) -> ([n] -> 's -> ('s, 'b) & 'e) -> 's -> ('s, [n]'b) & 'e`, in order.
+    Steps,
+    /// `(k : <n>) -> ('a -> 'a -> 'a) -> 'a -> ([n] -> 'a) -> 'a`; see [`REDUCTION_BLOCK`].
+    Reduce,
+    /// `[n]'a -> [n] -> 'a -> [n]'a`.
+    Update,
+    /// `[n]'a -> [?]'a`.
+    Hide,
+    /// `[h][w]'a -> [?][?]'a`.
+    Hide2,
+    /// `'a ~> ()`. Strings have no quotes at any depth, and a function is `<fun>`.
+    Print,
+    /// `bool -> 'a -> 'a`.
+    Assert,
+    /// `string -> bool -> 'a -> 'a`: an `Assert` that fails with this message, a literal.
+    Require,
+    /// `string -> 'a -> 'a`; writes `label: value` and a line end to standard error.
+    Trace,
+    Channel(ChannelOp),
+}
+
+/// The types are in `stdlib/channel.lsz`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ChannelOp {
+    Open,
+    Send,
+    Receive,
+    Close,
+    Fork,
+}
+
+impl Intrinsic {
+    pub fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "cast" | "_retype" => Self::Cast,
+            "_fold" => Self::Fold,
+            "_steps" => Self::Steps,
+            "_reduce" => Self::Reduce,
+            "update" => Self::Update,
+            "hide" => Self::Hide,
+            "hide2" => Self::Hide2,
+            "print" => Self::Print,
+            "assert" => Self::Assert,
+            "_require" => Self::Require,
+            "trace" => Self::Trace,
+            "open" => Self::Channel(ChannelOp::Open),
+            "send" => Self::Channel(ChannelOp::Send),
+            "receive" => Self::Channel(ChannelOp::Receive),
+            "close" => Self::Channel(ChannelOp::Close),
+            "fork" => Self::Channel(ChannelOp::Fork),
+            _ => Self::Prim(prim_named(name)?),
+        })
+    }
+
+    pub fn arity(self) -> usize {
+        match self {
+            Self::Prim(prim) => prim.arity(),
+            Self::Cast | Self::Hide | Self::Hide2 | Self::Print => 1,
+            Self::Assert | Self::Trace | Self::Channel(ChannelOp::Send) => 2,
+            Self::Channel(_) => 1,
+            Self::Fold | Self::Steps | Self::Update | Self::Require => 3,
+            Self::Reduce => 4,
+        }
+    }
+}
+
+fn prim_named(name: &str) -> Option<Prim> {
+    Some(match name {
+        "min" => Prim::Min,
+        "max" => Prim::Max,
+        "abs" => Prim::Abs,
+        "band" => Prim::And,
+        "bor" => Prim::Or,
+        "bxor" => Prim::Xor,
+        "bnot" => Prim::Not,
+        "shl" => Prim::Shl,
+        "shr" => Prim::Shr,
+        "sqrt" => Prim::Sqrt,
+        "floor" => Prim::Floor,
+        "ceil" => Prim::Ceil,
+        "round" => Prim::Round,
+        "f32_bits" => Prim::Reinterpret(ScalarType::U32),
+        "f64_bits" => Prim::Reinterpret(ScalarType::U64),
+        "f32_of_bits" => Prim::Reinterpret(ScalarType::F32),
+        "f64_of_bits" => Prim::Reinterpret(ScalarType::F64),
+        "complex" => Prim::Complex,
+        "re" => Prim::Re,
+        "im" => Prim::Im,
+        "conj" => Prim::Conj,
+        "scale" => Prim::Scale,
+        _ => Prim::Math(Math::ALL.into_iter().find(|function| function.name() == name)?),
+    })
+}
