@@ -1,0 +1,150 @@
+//! Turns intrinsics into the IR's primitives.
+
+use super::value::{Shape, Val};
+use super::{Elaborator, Outcome};
+use crate::ir::{Int, Op, Operand, Type};
+use crate::scalar::{Prim, Scalar};
+use crate::typed::Intrinsic;
+use std::rc::Rc;
+
+impl<'p> Elaborator<'p> {
+    pub(super) fn intrinsic(
+        &mut self,
+        intrinsic: Intrinsic,
+        shape: &Shape,
+        args: &[Val<'p>],
+    ) -> Outcome<Val<'p>> {
+        let (params, result) = shape.uncurried(args.len());
+        Ok(match intrinsic {
+            Intrinsic::Prim(prim) => Val::Leaf(self.checked_prim(prim, args)),
+            Intrinsic::Cast if params[0].scalar() == result.scalar() => args[0].clone(),
+            Intrinsic::Cast => {
+                Val::Leaf(self.prim(Prim::Convert(result.scalar()), args[0].leaves()))
+            }
+            Intrinsic::Fold => self.steps(args, result, None)?,
+            Intrinsic::Steps => {
+                let parts = result.parts();
+                self.check_lengths(parts[1])?;
+                self.steps(args, parts[0], Some(parts[1]))?
+            }
+            Intrinsic::Reduce => self.reduce(args, result)?,
+            Intrinsic::Update => {
+                let mut elements = args[2].leaves().into_iter();
+                args[0].map_leaves(&mut |array| {
+                    let ty = self.frame.function.type_of(array);
+                    let operands =
+                        [Some(array.clone()), elements.next(), Some(args[1].leaf().clone())];
+                    self.emit_value(ty, Op::Update, operands.into_iter().flatten().collect())
+                })
+            }
+            Intrinsic::Hide | Intrinsic::Hide2 => {
+                let mut lengths = params[0].lengths();
+                lengths.truncate(if intrinsic == Intrinsic::Hide { 1 } else { 2 });
+                Val::Hidden(lengths, Rc::new(args[0].clone()))
+            }
+            Intrinsic::Print => {
+                self.print_line(&args[0], params[0], false)?;
+                Val::unit()
+            }
+            Intrinsic::Trace => {
+                self.print_scalar(args[0].leaf().clone(), true);
+                self.print_text(": ", true);
+                self.print_line(&args[1], params[1], true)?;
+                args[1].clone()
+            }
+            Intrinsic::Channel(op) => self.communicate(op, &params, result, args)?,
+            Intrinsic::Require => {
+                let literal = self.force(args[0].leaf()).expect("the library passes a literal");
+                let message = self.output.strings[literal.as_i64() as usize].clone();
+                self.check_assertion(args[1].leaf().clone(), &message, &[]);
+                args[2].clone()
+            }
+            Intrinsic::Assert => {
+                self.check_assertion(args[0].leaf().clone(), "an assertion failed", &[]);
+                args[1].clone()
+            }
+        })
+    }
+
+    fn checked_prim(&mut self, prim: Prim, args: &[Val<'p>]) -> Operand {
+        if let (Prim::Eq | Prim::Ne, Val::Tuple(_)) = (prim, &args[0]) {
+            let join = if prim == Prim::Eq { Prim::And } else { Prim::Or };
+            let pairs = args[0].leaves().into_iter().zip(args[1].leaves());
+            return pairs.fold(Operand::bool(prim == Prim::Eq), |all, (a, b)| {
+                let part = self.prim(prim, vec![a, b]);
+                self.prim(join, vec![all, part])
+            });
+        }
+        let args: Vec<_> = args.iter().map(|arg| arg.leaf().clone()).collect();
+        let ty = self.frame.function.type_of(&args[0]).scalar;
+        match prim {
+            Prim::Div | Prim::Rem if ty.is_integer() => {
+                let test = self.prim(Prim::Ne, vec![args[1].clone(), Scalar::zero(ty).into()]);
+                self.check_assertion(test, "division by zero", &[]);
+            }
+            Prim::Power if ty.is_integer() => {
+                let test = self.prim(Prim::Ge, vec![args[1].clone(), Int::default().into()]);
+                let message = "an integer is raised to the negative power {}";
+                self.check_assertion(test, message, &[args[1].int().clone()]);
+            }
+            _ => {}
+        }
+        self.prim(prim, args)
+    }
+
+    /// `_fold`, or `_steps` if it also makes an `array`.
+    fn steps(
+        &mut self,
+        args: &[Val<'p>],
+        state: &Shape,
+        array: Option<&Shape>,
+    ) -> Outcome<Val<'p>> {
+        let (length, step, first) = (args[0].leaf().int(), &args[1], &args[2]);
+        if length.as_constant().is_some_and(|length| length < 1) {
+            return Ok(match array {
+                Some(array) => Val::Tuple([first.clone(), self.undefined(array)].into()),
+                None => first.clone(),
+            });
+        }
+        let mut operands = vec![length.clone().into()];
+        operands.extend(self.operands(first, state));
+        let index = self.fresh(Type::int());
+        let mut params = vec![index];
+        let current = self.variables(state, &mut params);
+        let body = self.region(params, length.as_constant().is_none(), |this| {
+            this.assume_indexes(&current, state);
+            let next = this.apply_all(step, [Val::int(Int::var(index)), current])?;
+            Ok(match array {
+                Some(_) => {
+                    [this.operands(&next.parts()[0], state), next.parts()[1].leaves()].concat()
+                }
+                None => this.operands(&next, state),
+            })
+        })?;
+        let shape = array.map(|array| Shape::Tuple(vec![state.clone(), array.clone()]));
+        Ok(self.emit_shaped(shape.as_ref().unwrap_or(state), Op::Steps, operands, vec![body]))
+    }
+
+    fn reduce(&mut self, args: &[Val<'p>], shape: &Shape) -> Outcome<Val<'p>> {
+        let (length, join, neutral, element) = (args[0].leaf().int(), &args[1], &args[2], &args[3]);
+        if length.as_constant().is_some_and(|length| length < 1) {
+            return Ok(neutral.clone());
+        }
+        let mut operands = vec![length.clone().into()];
+        operands.extend(self.operands(neutral, shape));
+        let may_be_empty = length.as_constant().is_none();
+        let index = self.fresh(Type::int());
+        let elements = self.region(vec![index], may_be_empty, |this| {
+            let val = this.apply(element, Val::int(Int::var(index)))?;
+            Ok(this.operands(&val, shape))
+        })?;
+        let mut params = Vec::new();
+        let sides = [self.variables(shape, &mut params), self.variables(shape, &mut params)];
+        let joining = self.region(params, may_be_empty, |this| {
+            sides.iter().for_each(|side| this.assume_indexes(side, shape));
+            let val = this.apply_all(join, sides)?;
+            Ok(this.operands(&val, shape))
+        })?;
+        Ok(self.emit_shaped(shape, Op::Reduce, operands, vec![elements, joining]))
+    }
+}

@@ -1,0 +1,95 @@
+//! Elaboration: from the typed core to first-order IR, evaluating what is static.
+//!
+//! Types, tuples and known functions vanish. Small definitions are unfolded where they are called;
+//! large and recursive ones become instances. Nothing here depends on the `-O` level, so neither
+//! do the errors `check`, `binding_time` and `limit`.
+
+mod apply;
+mod boxes;
+mod channels;
+mod checks;
+mod emit;
+mod entry;
+mod expr;
+mod instance;
+mod intrinsic;
+mod print;
+mod survey;
+mod value;
+
+use crate::diagnostic::Diagnostic;
+use crate::entry::Entry;
+use crate::ir;
+use crate::source::{Sources, Span};
+use crate::typed::{self, DefId};
+use std::rc::Rc;
+
+pub fn elaborate(
+    program: &typed::Program,
+    sources: &Sources,
+    entries: &[Entry],
+) -> Result<ir::Program, Vec<Diagnostic>> {
+    let mut elaborator = Elaborator {
+        program,
+        sources,
+        survey: survey::Survey::new(program),
+        output: ir::Program { strings: program.strings.clone(), ..ir::Program::default() },
+        instances: instance::Instances::default(),
+        boxes: boxes::Boxes::default(),
+        threads: channels::Threads::default(),
+        frame: emit::Frame::default(),
+        calls: Vec::new(),
+        entry_definition: None,
+    };
+    let mut errors = Vec::new();
+    for entry in entries {
+        if let Err(Stop::Error(error)) = elaborator.entry(entry) {
+            elaborator.calls.clear();
+            if !errors.contains(&*error) {
+                errors.push(*error);
+            }
+        }
+    }
+    if errors.is_empty()
+        && let Err(Stop::Error(error)) = elaborator.build_dispatchers()
+    {
+        errors.push(*error);
+    }
+    if errors.is_empty() { Ok(elaborator.output) } else { Err(errors) }
+}
+
+struct Elaborator<'p> {
+    program: &'p typed::Program,
+    sources: &'p Sources,
+    survey: survey::Survey<'p>,
+    output: ir::Program,
+    instances: instance::Instances<'p>,
+    boxes: boxes::Boxes<'p>,
+    threads: channels::Threads<'p>,
+    /// The function being built.
+    frame: emit::Frame,
+    /// The definitions being elaborated, outermost first.
+    calls: Vec<Call<'p>>,
+    /// The entry's own definition, which is unfolded into its function however large it is.
+    entry_definition: Option<DefId>,
+}
+
+struct Call<'p> {
+    definition: DefId,
+    closure: Rc<value::Closure<'p>>,
+    span: Span,
+}
+
+enum Stop {
+    Error(Box<Diagnostic>),
+    /// A static call took too long, and is to be made at run time.
+    OutOfFuel,
+}
+
+impl From<Diagnostic> for Stop {
+    fn from(error: Diagnostic) -> Self {
+        Self::Error(Box::new(error))
+    }
+}
+
+type Outcome<T> = Result<T, Stop>;

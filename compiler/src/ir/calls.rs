@@ -1,0 +1,99 @@
+//! What is known of each function from the call graph.
+
+use super::{FunctionId, Op, Program, Region, Stmt};
+use petgraph::graph::{DiGraph, NodeIndex};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Summary {
+    /// Or uses a channel, or forks.
+    pub prints: bool,
+    /// Overflowing a size, and running out of memory or stack, are not counted.
+    pub can_fail: bool,
+    pub is_recursive: bool,
+    /// The number of calls to it in the program's text, with one for being an entry.
+    pub callers: usize,
+}
+
+#[derive(Debug, Default)]
+pub struct CallGraph {
+    summaries: Vec<Summary>,
+    /// The functions that entries reach, in groups that call each other, callees first.
+    pub groups: Vec<Vec<FunctionId>>,
+}
+
+pub fn callees(region: &Region) -> Vec<FunctionId> {
+    let mut callees = Vec::new();
+    region.walk(&mut |stmt| {
+        if let Op::Call(callee) | Op::Fork(callee) = stmt.op {
+            callees.push(callee);
+        }
+    });
+    callees
+}
+
+/// The strongly connected components of a graph of functions, callees first.
+pub fn components(edges: &[Vec<FunctionId>]) -> Vec<Vec<FunctionId>> {
+    let mut graph = DiGraph::<(), ()>::new();
+    edges.iter().for_each(|_| _ = graph.add_node(()));
+    for (caller, callees) in edges.iter().enumerate() {
+        for callee in callees {
+            graph.add_edge(NodeIndex::new(caller), NodeIndex::new(callee.index()), ());
+        }
+    }
+    let id = |node: NodeIndex| FunctionId::new(node.index());
+    let groups = petgraph::algo::kosaraju_scc(&graph);
+    groups.into_iter().map(|group| group.into_iter().map(id).collect()).collect()
+}
+
+impl CallGraph {
+    pub fn of(program: &Program) -> Self {
+        let edges: Vec<_> = program.functions.iter().map(|f| callees(&f.body)).collect();
+        let mut summaries = vec![Summary::default(); edges.len()];
+        let mut pending: Vec<_> = program.entries.iter().map(|entry| entry.function).collect();
+        while let Some(id) = pending.pop() {
+            summaries[id.index()].callers += 1;
+            if summaries[id.index()].callers == 1 {
+                pending.extend(&edges[id.index()]);
+            }
+        }
+        let mut graph = Self { summaries, groups: Vec::new() };
+        for group in components(&edges) {
+            if graph.summary(group[0]).callers == 0 {
+                continue;
+            }
+            let stmts = || group.iter().flat_map(|&id| &program.function(id).body.stmts);
+            let prints = stmts().any(|stmt| graph.prints(stmt));
+            let can_fail = stmts().any(|stmt| graph.can_fail(stmt));
+            let is_recursive = group.len() > 1 || edges[group[0].index()].contains(&group[0]);
+            for id in &group {
+                let summary = &mut graph.summaries[id.index()];
+                *summary = Summary { prints, can_fail, is_recursive, ..*summary };
+            }
+            graph.groups.push(group);
+        }
+        graph
+    }
+
+    pub fn summary(&self, id: FunctionId) -> Summary {
+        self.summaries[id.index()]
+    }
+
+    pub fn reachable(&self) -> impl Iterator<Item = FunctionId> {
+        self.groups.iter().flatten().copied()
+    }
+
+    pub fn prints(&self, stmt: &Stmt) -> bool {
+        stmt.any(&mut |stmt| match stmt.op {
+            Op::Call(callee) => self.summary(callee).prints,
+            _ => matches!(stmt.op, Op::Print { .. } | Op::Channel(..) | Op::Fork(_)),
+        })
+    }
+
+    pub fn can_fail(&self, stmt: &Stmt) -> bool {
+        stmt.any(&mut |stmt| match stmt.op {
+            Op::Call(callee) => self.summary(callee).can_fail,
+            Op::Check(ref check) => !check.kind.guards_overflow(),
+            _ => false,
+        })
+    }
+}

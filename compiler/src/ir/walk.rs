@@ -1,0 +1,172 @@
+//! Traversals of the IR that know nothing of particular operations.
+
+use super::{Function, Int, Op, Operand, Region, Stmt, Var, VarInfo, substitute};
+use crate::scalar::{Prim, ScalarType};
+use crate::with_stack;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+/// Fusing a view copies its body into every use, so a larger body is stored instead.
+const LARGEST_VIEW: usize = 48;
+
+impl Stmt {
+    /// Visits this statement and then those inside it.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
+        visit(self);
+        self.regions.iter().for_each(|region| region.walk(visit));
+    }
+
+    /// Whether this statement or one inside it passes the test.
+    pub fn any(&self, test: &mut impl FnMut(&Stmt) -> bool) -> bool {
+        test(self) || self.regions.iter().any(|region| region.any(test))
+    }
+
+    /// The variables from outside that it uses, in types too, in the order of their first use.
+    pub fn free_vars(&self, function: &Function) -> Vec<Var> {
+        let mut seen = FxHashSet::default();
+        self.walk(&mut |stmt| seen.extend(stmt.bound()));
+        let mut free = Vec::new();
+        self.walk(&mut |stmt| {
+            stmt.each_use(function, &mut |var| free.extend(seen.insert(var).then_some(var)));
+        });
+        free
+    }
+
+    /// Its results and the parameters of its regions.
+    pub fn bound(&self) -> impl Iterator<Item = Var> {
+        self.results.iter().chain(self.regions.iter().flat_map(|region| &region.params)).copied()
+    }
+
+    /// Visits the variables in its arguments, its types and its regions' results.
+    pub fn each_use(&self, function: &Function, visit: &mut impl FnMut(Var)) {
+        let yielded = self.regions.iter().flat_map(|region| &region.results);
+        self.args.iter().chain(yielded).for_each(|operand| operand.each_var(visit));
+        self.bound().flat_map(|var| &function.ty(var).dims).flat_map(Int::vars).for_each(visit);
+    }
+
+    /// The arrays whose memory this statement would like to reuse for its results.
+    pub fn overwrites(&self, function: &Function) -> impl Iterator<Item = Var> {
+        let count = match self.op {
+            Op::Update => 1,
+            Op::Steps | Op::Loop => self.args.len(),
+            _ => 0,
+        };
+        let is_local = |var: &Var| var.index() >= function.body.params.len();
+        self.args[..count].iter().filter_map(|arg| function.array(arg)).filter(is_local)
+    }
+
+    /// Whether this is a `build` that only computes subscripts and moves elements.
+    pub fn is_view(&self, function: &Function) -> bool {
+        let mut size = 0;
+        let is_int = |operand: &Operand| {
+            matches!(function.type_of(operand).scalar, ScalarType::I64 | ScalarType::Bool)
+        };
+        self.op == Op::Build
+            && !self.any(&mut |stmt| {
+                size += 1;
+                let is_free = match stmt.op {
+                    Op::Build | Op::Index | Op::If | Op::Flatten | Op::Assume => true,
+                    Op::Copy | Op::Wrap | Op::Prim(Prim::Select) => true,
+                    Op::Prim(prim) => !matches!(prim, Prim::Power) && stmt.args.iter().all(is_int),
+                    Op::Check(ref check) => check.kind.guards_overflow(),
+                    _ => false,
+                };
+                !is_free || size > LARGEST_VIEW
+            })
+    }
+}
+
+impl Region {
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
+        with_stack(|| self.stmts.iter().for_each(|stmt| stmt.walk(visit)));
+    }
+
+    /// Visits each statement before those inside it.
+    pub fn walk_mut(&mut self, visit: &mut impl FnMut(&mut Stmt)) {
+        for stmt in &mut self.stmts {
+            visit(stmt);
+            with_stack(|| stmt.regions.iter_mut().for_each(|region| region.walk_mut(visit)));
+        }
+    }
+
+    pub fn any(&self, test: &mut impl FnMut(&Stmt) -> bool) -> bool {
+        with_stack(|| self.stmts.iter().any(|stmt| stmt.any(test)))
+    }
+
+    /// The number of statements, at any depth.
+    pub fn size(&self) -> usize {
+        let mut size = 0;
+        self.walk(&mut |_| size += 1);
+        size
+    }
+}
+
+/// Copies code into a function, with a fresh variable for each one that the code binds.
+pub struct Renamer<'a> {
+    /// The variables of the code that is copied, unless that is in the target itself.
+    pub source: Option<&'a [VarInfo]>,
+    pub target: &'a mut Function,
+    /// What is not here stays as it is.
+    pub renamed: FxHashMap<Var, Operand>,
+}
+
+impl Renamer<'_> {
+    pub fn operand(&self, operand: &Operand) -> Operand {
+        operand.substitute(|var| self.renamed.get(&var).cloned())
+    }
+
+    pub fn operands(&self, operands: &[Operand]) -> Vec<Operand> {
+        operands.iter().map(|operand| self.operand(operand)).collect()
+    }
+
+    pub fn bind(&mut self, vars: &[Var]) -> Vec<Var> {
+        self.target.bind_like(vars, self.source, &mut self.renamed)
+    }
+
+    pub fn stmt(&mut self, stmt: &Stmt) -> Stmt {
+        let args = self.operands(&stmt.args);
+        let regions = stmt.regions.iter().map(|region| self.region(region)).collect();
+        Stmt { results: self.bind(&stmt.results), op: stmt.op.clone(), args, regions, ..*stmt }
+    }
+
+    pub fn region(&mut self, region: &Region) -> Region {
+        let params = self.bind(&region.params);
+        let stmts = with_stack(|| region.stmts.iter().map(|stmt| self.stmt(stmt)).collect());
+        Region { params, stmts, results: self.operands(&region.results), ..*region }
+    }
+}
+
+impl Function {
+    /// The same function, in which a variable that is bound later has a higher number.
+    pub fn renumbered(&self) -> Self {
+        let (name, sizes, vars, body) =
+            (self.name.clone(), self.sizes.clone(), Vec::new(), Region::default());
+        let mut out = Self { name, sizes, vars, body, ..*self };
+        let renamed = FxHashMap::default();
+        out.body =
+            Renamer { source: Some(&self.vars), target: &mut out, renamed }.region(&self.body);
+        out
+    }
+
+    /// Fresh variables like `vars`, which are in `source` or else in this function.
+    pub fn bind_like(
+        &mut self,
+        vars: &[Var],
+        source: Option<&[VarInfo]>,
+        renamed: &mut FxHashMap<Var, Operand>,
+    ) -> Vec<Var> {
+        let mut fresh = Vec::with_capacity(vars.len());
+        for var in vars {
+            let info = source.unwrap_or(&self.vars)[var.index()].clone();
+            let new = self.fresh(info.ty, info.name);
+            renamed.insert(*var, self.operand(new));
+            fresh.push(new);
+        }
+        // Types come second, as they may mention any variable of the group.
+        for var in &fresh {
+            for dim in &mut self.vars[var.index()].ty.dims {
+                *dim = substitute(dim, |var| renamed.get(&var).cloned());
+            }
+        }
+        fresh
+    }
+}
