@@ -1,0 +1,108 @@
+//! The passes over the index-function IR, in order.
+
+mod dead;
+mod facts;
+mod fuse;
+mod interior;
+mod recompute;
+mod simplify;
+mod states;
+mod tabulate;
+mod tail_calls;
+
+use crate::ir::calls::CallGraph;
+use crate::ir::{Function, FunctionId, Program, verify};
+use crate::options::{OptLevel, Options};
+use crate::source::Sources;
+
+/// Each round fuses one more level of nesting.
+const MOST_ROUNDS: usize = 24;
+
+/// What a pass may know beyond the function that it rewrites.
+struct Context<'a> {
+    /// The callees have been through every round already, but for those that join their caller.
+    program: &'a Program,
+    graph: &'a CallGraph,
+    sources: &'a Sources,
+    strict_fp: bool,
+}
+
+pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
+    let verify_all = |pass: &str, program: &Program| {
+        CallGraph::of(program).reachable().for_each(|id| verify::after(pass, program, id));
+    };
+    verify_all("elaboration", program);
+    tail_calls::loop_tail_calls(program);
+    verify_all("tail calls", program);
+    if options.level == OptLevel::O0 {
+        return;
+    }
+
+    let mut driver = Driver { graph: CallGraph::of(program), program, sources, options };
+    for id in driver.graph.reachable().collect::<Vec<_>>() {
+        // Otherwise a chain of such functions would be optimised again at each of its links.
+        if simplify::joins_its_caller(driver.program, &driver.graph, id) {
+            continue;
+        }
+        let mut size = usize::MAX;
+        for _ in 0..MOST_ROUNDS {
+            let mut has_fused = false;
+            driver.run("simplify", id, simplify::simplify);
+            driver.run("remove dead code", id, dead::remove_dead_code);
+            // Views go in `simplify`, which leaves `fuse` to see the true uses of the rest.
+            driver.run("fuse", id, |function, _| fuse::fuse(function.clone(), &mut has_fused));
+            if !has_fused && options.level >= OptLevel::O2 {
+                driver.run("loosen states", id, |f, _| {
+                    states::loosen_states(f.clone(), &mut has_fused)
+                });
+            }
+            if !has_fused && options.level >= OptLevel::O2 {
+                driver.run("recompute", id, |f, _| recompute::recompute(f.clone(), &mut has_fused));
+            }
+            let previous = std::mem::replace(&mut size, driver.program.function(id).body.size());
+            if size == previous && !has_fused {
+                break;
+            }
+        }
+    }
+    // Tables come last: they would hide their insides from every other pass.
+    driver.graph = CallGraph::of(driver.program);
+    let mut sites = 0;
+    for id in driver.graph.reachable().collect::<Vec<_>>() {
+        driver.run("tabulate", id, |f, context| tabulate::tabulate(f, context, &mut sites));
+        driver.run("remove dead code", id, dead::remove_dead_code);
+    }
+    if options.level >= OptLevel::O2 {
+        for id in driver.graph.reachable().collect::<Vec<_>>() {
+            let size = driver.program.function(id).body.size();
+            // The search for interiors needs variables numbered in the order of the text.
+            driver.run("renumber", id, |function, _| function.renumbered());
+            driver.run("mark interiors", id, interior::mark_interiors);
+            if driver.program.function(id).body.size() != size {
+                driver.run("simplify", id, simplify::simplify);
+                driver.run("remove dead code", id, dead::remove_dead_code);
+            }
+        }
+    }
+}
+
+struct Driver<'a> {
+    program: &'a mut Program,
+    graph: CallGraph,
+    sources: &'a Sources,
+    options: &'a Options,
+}
+
+impl Driver<'_> {
+    fn run(
+        &mut self,
+        name: &str,
+        id: FunctionId,
+        pass: impl FnOnce(&Function, &Context) -> Function,
+    ) {
+        let Self { program, graph, sources, options } = self;
+        let context = Context { program, graph, sources, strict_fp: options.strict_fp };
+        program.functions[id.index()] = pass(program.function(id), &context);
+        verify::after(name, program, id);
+    }
+}

@@ -1,0 +1,175 @@
+//! Fuses a cheap stage of a stencil into its reader, although that repeats some of its work.
+//!
+//!     ys = build i, j -> x[i, j] + x[i, j+1]
+//!     build i, j -> ys[i, j] + ys[i+1, j]     ==>     build i, j -> (x[i, j] + x[i, j+1]) + …
+//!
+//! The reads must differ by rows alone: a register tile of several rows then shares most of what
+//! is repeated, and the data streams through memory once. An element of one operation is
+//! likewise repeated in each of a few passes. Changes no result.
+
+use super::fuse::perfect_depth;
+use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Var};
+use crate::scalar::Prim;
+use rustc_hash::FxHashMap;
+
+/// The most operations that the reads of one element of the reader may come to.
+const BUDGET: i64 = 48;
+/// An array with fewer elements stays in the cache, and is cheap to store.
+const LARGE: i64 = 16 << 10;
+/// How many statements on the passes over an array are looked for.
+const NEAR: usize = 32;
+
+pub fn recompute(mut function: Function, has_fused: &mut bool) -> Function {
+    let mut body = std::mem::take(&mut function.body);
+    region(&mut function, &mut body, has_fused);
+    Function { body, ..function }
+}
+
+fn region(function: &mut Function, body: &mut Region, has_fused: &mut bool) {
+    let mut position = 0;
+    while let Some(stmt) = body.stmts.get_mut(position) {
+        crate::with_stack(|| stmt.regions.iter_mut().for_each(|r| region(function, r, has_fused)));
+        position += 1;
+        let readers = stencil_reader(function, body, position - 1)
+            .map(|reader| vec![reader])
+            .or_else(|| passes_over(function, body, position - 1));
+        if let Some(readers @ [.., reader]) = readers.as_deref() {
+            let producer = body.stmts[position - 1].clone();
+            for &each in readers {
+                inline(function, &producer, &mut body.stmts[each].regions[0]);
+            }
+            *has_fused = true;
+            // What the reader now costs is only clear once it is simplified.
+            position = reader + 1;
+        }
+    }
+}
+
+fn mentions(stmt: &Stmt, array: &Operand) -> bool {
+    stmt.any(&mut |each| {
+        each.args.contains(array) || each.regions.iter().any(|r| r.results.contains(array))
+    })
+}
+
+fn updates(function: &Function, stmts: &[Stmt]) -> bool {
+    stmts.iter().any(|stmt| stmt.any(&mut |each| each.overwrites(function).next().is_some()))
+}
+
+/// The few loops that go along this statement's array, if an element is one operation on one
+/// that is in memory: that costs no more than the store which it saves.
+fn passes_over(function: &Function, body: &Region, position: usize) -> Option<Vec<usize>> {
+    let producer = &body.stmts[position];
+    let ([array], Op::Build) = (&producer.results[..], &producer.op) else { return None };
+    let ((index, length), array) = (producer.range()?, Operand::Var(*array));
+    let [read, operation] = &producer.regions[0].stmts[..] else { return None };
+    let is_cheap = read.op == Op::Index
+        && read.args.last()?.as_var() == Some(index)
+        && matches!(operation.op, Op::Prim(Prim::Add | Prim::Sub | Prim::Mul))
+        && producer.regions[0].results == function.operands(&operation.results);
+    (is_cheap && length.as_constant().is_none_or(|length| length > 32)).then_some(())?;
+
+    let later = &body.stmts[position + 1..body.stmts.len().min(position + 1 + NEAR)];
+    let is_pass = |stmt: &Stmt| {
+        let Some((index, _)) = stmt.range().filter(|_| stmt.op != Op::Steps) else { return false };
+        let own = [array.clone(), Int::var(index).into()];
+        let is_fine =
+            |each: &Stmt| each.op == Op::Index && each.args == own || !mentions(each, &array);
+        let is_apart = |region: &Region| !region.stmts.iter().any(|each| mentions(each, &array));
+        !stmt.args.contains(&array)
+            && stmt.regions.iter().all(|region| !region.results.contains(&array))
+            && stmt.regions[0].stmts.iter().all(is_fine)
+            && stmt.regions[1..].iter().all(is_apart)
+    };
+    let readers: Vec<_> =
+        (position + 1..).zip(later).filter(|(_, s)| mentions(s, &array)).collect();
+    let last = readers.last()?.0;
+    let is_used_elsewhere = || {
+        body.results.contains(&array) || body.stmts[last + 1..].iter().any(|s| mentions(s, &array))
+    };
+    (readers.len() <= 3 && readers.iter().all(|(_, stmt)| is_pass(stmt))).then_some(())?;
+    (!updates(function, &body.stmts[position..=last]) && !is_used_elsewhere())
+        .then(|| readers.iter().map(|(position, _)| *position).collect())
+}
+
+/// The one statement that reads this one's array, if that should compute the elements itself.
+fn stencil_reader(function: &Function, body: &Region, position: usize) -> Option<usize> {
+    let producer = &body.stmts[position];
+    let ([array], Op::Build) = (&producer.results[..], &producer.op) else { return None };
+    let ty = function.ty(*array);
+    let is_large = ty.count().as_constant().is_none_or(|count| count >= LARGE);
+    (is_large && ty.dims.len() >= 2 && perfect_depth(producer) == ty.dims.len()).then_some(())?;
+    let cost = operations(producer, ty.dims.len())?;
+
+    let operand = Operand::Var(*array);
+    let reads = |stmt: &Stmt| mentions(stmt, &operand);
+    let mut readers = (position + 1..body.stmts.len()).filter(|&k| reads(&body.stmts[k]));
+    let found = readers.next()?;
+    let is_alone = readers.next().is_none() && !body.results.contains(&operand);
+    (is_alone && !updates(function, &body.stmts[position..=found])).then_some(())?;
+
+    let mut indexes = Vec::new();
+    let mut level = &body.stmts[found];
+    loop {
+        (level.op == Op::Build).then_some(())?;
+        indexes.push(Operand::Int(Int::var(level.regions[0].params[0])));
+        if indexes.len() == ty.dims.len() {
+            break;
+        }
+        let mut inner = level.regions[0].stmts.iter().filter(|stmt| reads(stmt));
+        level = inner.next().filter(|_| inner.next().is_none())?;
+    }
+    let times = count_reads(&level.regions[0], &operand, &indexes)?;
+    (times.saturating_mul(cost) <= BUDGET).then_some(found)
+}
+
+/// The operations for one element, inside this many `build`s.
+fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
+    let (trips, builds) = match stmt.op {
+        Op::Build if builds > 0 => (1, builds - 1),
+        Op::Reduce | Op::Steps => (stmt.args[0].int().as_constant()?.clamp(0, BUDGET), builds),
+        Op::Assume => return Some(0),
+        Op::Prim(Prim::Math(_) | Prim::Power) => return None,
+        Op::Prim(Prim::Div | Prim::Sqrt) => return Some(4),
+        Op::Prim(_) | Op::Index | Op::Copy | Op::Wrap => return Some(1),
+        _ => return None,
+    };
+    let mut inner = stmt.regions.iter().flat_map(|region| &region.stmts);
+    let each =
+        inner.try_fold(0, |sum, each| Some(sum + crate::with_stack(|| operations(each, builds))?));
+    Some(trips * each?).filter(|&all| all <= BUDGET)
+}
+
+/// How often a region reads the array, if always in the column that `indexes` name.
+fn count_reads(region: &Region, array: &Operand, indexes: &[Operand]) -> Option<i64> {
+    let mut times = 0;
+    (!region.results.contains(array)).then_some(())?;
+    for stmt in &region.stmts {
+        if stmt.args.contains(array) {
+            (stmt.op == Op::Index && stmt.args[2..] == indexes[1..]).then_some(())?;
+            times += 1;
+        }
+        for inner in &stmt.regions {
+            times += match crate::with_stack(|| count_reads(inner, array, indexes))? {
+                0 => 0,
+                each => each.min(BUDGET + 1) * stmt.range()?.1.as_constant()?.clamp(0, BUDGET + 1),
+            };
+        }
+    }
+    Some(times)
+}
+
+fn inline(function: &mut Function, producer: &Stmt, body: &mut Region) {
+    let array: Var = producer.results[0];
+    for mut stmt in std::mem::take(&mut body.stmts) {
+        if stmt.args.first() == Some(&Operand::Var(array)) {
+            let renamed = FxHashMap::default();
+            let row =
+                Renamer { source: None, target: function, renamed }.region(&producer.regions[0]);
+            body.stmts.push(Stmt::new(row.params, Op::Copy, vec![stmt.args[1].clone()], stmt.span));
+            body.stmts.extend(row.stmts);
+            stmt.args.splice(0..2, row.results);
+        }
+        crate::with_stack(|| stmt.regions.iter_mut().for_each(|r| inline(function, producer, r)));
+        body.stmts.push(stmt);
+    }
+}

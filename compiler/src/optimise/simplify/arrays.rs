@@ -1,0 +1,109 @@
+//! Loops and subscripts. `(build n f)[e]` becomes `f e` here whenever `f` is a view.
+
+use super::{Scope, Simplifier};
+use crate::ir::{Int, Op, Operand, Stmt, Var};
+use crate::source::Span;
+
+impl Simplifier<'_> {
+    pub(super) fn index(&mut self, array: Operand, subscripts: &[Operand], span: Span) -> Operand {
+        let Some((first, rest)) = subscripts.split_first() else { return array };
+        let is_intact = |this: &Self, stmt: &Stmt| {
+            let is_overwritten =
+                |arg: &Operand| arg.as_var().is_some_and(|v| this.overwritten.contains(&v));
+            this.overwritten.is_empty()
+                || !stmt.any(&mut |inner| inner.args.iter().any(is_overwritten))
+        };
+        if let Some(stmt) = self.definition(&array).filter(|stmt| is_intact(self, stmt)) {
+            let constant = first.int().as_constant().and_then(|i| stmt.args.get(i as usize));
+            match (&stmt.op, constant) {
+                (Op::Literal, Some(element)) => return self.index(element.clone(), rest, span),
+                (Op::Index, _) => {
+                    return self.index(
+                        stmt.args[0].clone(),
+                        &[&stmt.args[1..], subscripts].concat(),
+                        span,
+                    );
+                }
+                (Op::Flatten, _) => {
+                    let width = self.out.type_of(&stmt.args[0]).dims[1].clone();
+                    let flat = self.exact(first.int(), span);
+                    self.facts.assume_lt(&0.into(), &width);
+                    let row = self.quotient(&flat, &width, span);
+                    let column = flat - &(&row * &width);
+                    let subscripts = [&[row.into(), column.into()], rest].concat();
+                    return self.index(stmt.args[0].clone(), &subscripts, span);
+                }
+                (Op::Build, _) => {
+                    let position = stmt.results.iter().position(|&var| array.as_var() == Some(var));
+                    let mut scope = Scope::default();
+                    let elements =
+                        self.expand(&stmt.regions[0], vec![first.clone()], &mut scope, span);
+                    return self.index(elements[position.unwrap_or(0)].clone(), rest, span);
+                }
+                _ => {}
+            }
+        }
+        let element = self.out.type_of(&array).element(subscripts.len());
+        self.shared(Op::Index, [&[array], subscripts].concat(), element, span)
+    }
+
+    /// `update a[i] to (update a[i][j] to v)` is `update a[i, j] to v`.
+    pub(super) fn merge_updates(&mut self, outer: &mut Stmt) {
+        let Some(inner) = self.definition(&outer.args[1]).filter(|s| s.op == Op::Update) else {
+            return;
+        };
+        let Some(row) = self.definition(&inner.args[0]).filter(|s| s.op == Op::Index) else {
+            return;
+        };
+        if row.args[0] == outer.args[0] && row.args[1..] == outer.args[2..] {
+            outer.args[1] = inner.args[1].clone();
+            outer.args.extend_from_slice(&inner.args[2..]);
+        }
+    }
+
+    pub(super) fn counted_loop(
+        &mut self,
+        old: &Stmt,
+        mut new: Stmt,
+        scope: &mut Scope,
+    ) -> Vec<Operand> {
+        let length = new.args[0].int().clone();
+        self.overwritten.extend(new.overwrites(&self.out));
+        let enter = |this: &mut Self, params: &[Var]| {
+            this.facts.assume_index(&Int::var(params[0]), &length);
+        };
+        new.regions.push(self.region(&old.regions[0], scope, enter));
+        new.regions.extend(old.regions.get(1).map(|join| self.region(join, scope, |_, _| {})));
+        new.results = self.bind(&old.results, scope);
+        if new.op == Op::Steps && new.args.len() == 1 && !self.context.graph.prints(&new) {
+            new.op = Op::Build;
+        }
+        if let Some(whole) = self.copied_array(&new) {
+            return vec![whole];
+        }
+        match self.split(&new) {
+            Some(nest) => self.expand(&nest, Vec::new(), &mut Scope::default(), new.span),
+            None => self.emit(new),
+        }
+    }
+
+    /// `build i < n -> a[…, i]` is `a[…]` if that has `n` elements.
+    fn copied_array(&mut self, build: &Stmt) -> Option<Operand> {
+        let (index, length) = build.range()?;
+        let body = &build.regions[0];
+        let ([result], Op::Build) = (&body.results[..], &build.op) else { return None };
+        let read = self.definition(result).filter(|stmt| stmt.op == Op::Index)?;
+        let (last, outer) = read.args.split_last()?;
+        let mut is_invariant = true;
+        outer.iter().for_each(|arg| arg.each_var(&mut |var| is_invariant &= var < index));
+        let is_whole = self.out.type_of(&outer[0]).dims[outer.len() - 1] == *length;
+        // A subscript may be in range only because the loop is not empty.
+        let is_safe = outer.len() == 1 || self.facts.lt(&0.into(), length) || {
+            let dims = self.out.type_of(&outer[0]).dims;
+            outer[1..].iter().zip(&dims).all(|(i, n)| self.facts.is_index(i.int(), n))
+        };
+        let only_reads = body.stmts.iter().all(|stmt| matches!(stmt.op, Op::Index | Op::Assume));
+        (only_reads && is_invariant && is_whole && is_safe && last.as_var() == Some(index))
+            .then(|| self.index(outer[0].clone(), &outer[1..], build.span))
+    }
+}

@@ -1,0 +1,212 @@
+//! Turns cycles of tail calls into loops, at every `-O` level, so that they use no stack.
+//!
+//!     go(i, acc) = if i == 0 then acc else go(i-1, acc+i)
+//!         ==>   loop i, acc -> if i == 0 then yield acc else continue i-1, acc+i
+//!
+//! Functions that tail-call each other first become one function that switches on a tag.
+
+use crate::ir::calls::{callees, components};
+use crate::ir::{
+    Function, FunctionId, Int, Op, Operand, Program, Region, Renamer, Stmt, Type, Var,
+};
+use crate::scalar::Prim;
+use rustc_hash::FxHashMap;
+
+pub fn loop_tail_calls(program: &mut Program) {
+    let tail_callees = |function: &mut Function| {
+        let mut callees = Vec::new();
+        each_tail_call(&mut function.body, &mut |callee, _| callees.push(callee));
+        callees
+    };
+    let edges: Vec<_> = program.functions.iter_mut().map(tail_callees).collect();
+    for group in components(&edges) {
+        match group[..] {
+            [id] if edges[id.index()].contains(&id) => make_loop(program, id),
+            [_] => {}
+            _ => {
+                let merged = merge(program, &group);
+                make_loop(program, merged);
+            }
+        }
+    }
+}
+
+/// Visits the regions that end by giving the results of a call, which is then their last statement.
+fn each_tail_call(region: &mut Region, visit: &mut impl FnMut(FunctionId, &mut Region)) {
+    let Some(last) = region.stmts.iter().rposition(|stmt| stmt.op != Op::Assume) else { return };
+    let stmt = &region.stmts[last];
+    let results = region.results.iter().map(Operand::as_var);
+    if !matches!(stmt.op, Op::Call(_) | Op::If)
+        || !results.eq(stmt.results.iter().copied().map(Some))
+    {
+        return;
+    }
+    region.stmts.truncate(last + 1);
+    match region.stmts[last].op {
+        Op::Call(callee) => visit(callee, region),
+        _ => crate::with_stack(|| {
+            region.stmts[last].regions.iter_mut().for_each(|branch| each_tail_call(branch, visit));
+        }),
+    }
+}
+
+fn last(region: &mut Region) -> &mut Stmt {
+    let position = region.stmts.len() - 1;
+    &mut region.stmts[position]
+}
+
+fn make_loop(program: &mut Program, id: FunctionId) {
+    let function = &mut program.functions[id.index()];
+    let mut body = std::mem::take(&mut function.body);
+    let params = std::mem::take(&mut body.params);
+    let template = last(&mut body).clone();
+    let mut changes = vec![false; params.len()];
+    each_tail_call(&mut body, &mut |callee, site| {
+        for ((changes, arg), &param) in changes.iter_mut().zip(&last(site).args).zip(&params) {
+            *changes |= callee == id && arg.as_var() != Some(param);
+        }
+    });
+    each_tail_call(&mut body, &mut |callee, site| {
+        if callee == id {
+            let args = std::mem::take(&mut last(site).args).into_iter().zip(&changes);
+            site.results = args.filter(|(_, changes)| **changes).map(|(arg, _)| arg).collect();
+            site.continues = true;
+            site.stmts.pop();
+        }
+    });
+    body.params = params.iter().zip(&changes).filter(|(_, c)| **c).map(|(&p, _)| p).collect();
+    let first = function.operands(&body.params);
+    let results = function.bind_like(&template.results, None, &mut FxHashMap::default());
+    let body =
+        Renamer { source: None, target: function, renamed: FxHashMap::default() }.region(&body);
+    function.from_recursion &= callees(&body).contains(&id);
+    let yielded = function.operands(&results);
+    let whole = Stmt::new(results, Op::Loop, first, template.span).with(body);
+    function.body = Region::new(params, vec![whole], yielded);
+}
+
+/// Every array's lengths and then the values, as the merged function takes one member's arguments.
+/// With lengths of their own, the arrays of the members that are not running can be empty.
+fn spread(function: &Function, args: &[Operand]) -> Vec<Operand> {
+    let lengths = args.iter().flat_map(|arg| function.type_of(arg).dims).map(Operand::from);
+    lengths.chain(args.iter().cloned()).collect()
+}
+
+/// The lengths of a statement's results that are not results themselves.
+fn outer_lengths<'a>(function: &'a Function, results: &'a [Var]) -> impl Iterator<Item = &'a Int> {
+    let dims = results.iter().flat_map(|&var| &function.ty(var).dims);
+    dims.filter(|dim| !dim.vars().any(|var| results.contains(&var)))
+}
+
+/// A function of the results' lengths, a tag and every member's parameters. Members call it.
+fn merge(program: &mut Program, group: &[FunctionId]) -> FunctionId {
+    let id = FunctionId::new(program.functions.len());
+    let mut members: Vec<_> = group.iter().map(|&each| program.function(each).clone()).collect();
+    let names: Vec<_> = members.iter().map(|member| member.name.as_str()).collect();
+    let mut merged = Function { name: names.join("+"), ..Function::default() };
+    let template = last(&mut members[0].body).clone();
+    let lengths = outer_lengths(&members[0], &template.results).count();
+    let lengths: Vec<_> = (0..lengths).map(|_| merged.fresh(Type::int(), None)).collect();
+    let tag = merged.fresh(Type::int(), Some("callee".into()));
+    let blocks: Vec<_> =
+        members.iter().map(|member| parameter_block(&mut merged, member)).collect();
+    let params: Vec<_> = (0..merged.vars.len()).map(Var::new).collect();
+    let unchanged = merged.operands(&params);
+
+    let mut body = None;
+    for (position, member) in members.iter().enumerate().rev() {
+        let own = &unchanged[blocks[position].end - member.body.params.len()..blocks[position].end];
+        let renamed = member.body.params.iter().copied().zip(own.iter().cloned()).collect();
+        let mut renamer = Renamer { source: Some(&member.vars), target: &mut merged, renamed };
+        let mut case = renamer.region(&Region { params: Vec::new(), ..member.body.clone() });
+        each_tail_call(&mut case, &mut |callee, site| {
+            if let Some(next) = group.iter().position(|&each| each == callee) {
+                let call = last(site);
+                let mut args = unchanged.clone();
+                args[tag.index()] = Int::from(next as i64).into();
+                args.splice(blocks[next].clone(), spread(&merged, &call.args));
+                (call.op, call.args) = (Op::Call(id), args);
+            }
+        });
+        body = Some(match body {
+            None => case,
+            Some(others) => {
+                let is_this = merged.fresh(Type::scalar(crate::scalar::ScalarType::Bool), None);
+                let compared = vec![Int::var(tag).into(), Int::from(position as i64).into()];
+                let test = Stmt::new(vec![is_this], Op::Prim(Prim::Eq), compared, template.span);
+                let results = results_like(&mut merged, &members[0], &template.results, &lengths);
+                let yielded = merged.operands(&results);
+                let switch = Stmt::new(results, Op::If, vec![Operand::Var(is_this)], template.span);
+                Region::new(Vec::new(), vec![test, switch.with(case).with(others)], yielded)
+            }
+        });
+    }
+    merged.body = Region { params, ..body.unwrap_or_default() };
+    for (position, mut member) in members.into_iter().enumerate() {
+        forward(&mut member, &merged, id, position, blocks[position].clone());
+        program.functions[group[position].index()] = member;
+    }
+    program.functions.push(merged);
+    id
+}
+
+fn parameter_block(merged: &mut Function, member: &Function) -> std::ops::Range<usize> {
+    let start = merged.vars.len();
+    let infos = member.body.params.iter().map(|param| &member.vars[param.index()]);
+    let mut own_lengths = |ty: &Type| ty.map_dims(|_| Int::var(merged.fresh(Type::int(), None)));
+    let typed: Vec<_> = infos.map(|info| (own_lengths(&info.ty), info.name.clone())).collect();
+    typed.into_iter().for_each(|(ty, name)| _ = merged.fresh(ty, name));
+    start..merged.vars.len()
+}
+
+fn results_like(
+    merged: &mut Function,
+    member: &Function,
+    like: &[Var],
+    lengths: &[Var],
+) -> Vec<Var> {
+    let results = merged.bind_like(like, Some(&member.vars), &mut FxHashMap::default());
+    let mut lengths = lengths.iter().copied().map(Int::var);
+    for (new, &old) in results.iter().zip(like) {
+        for (dim, old) in merged.vars[new.index()].ty.dims.iter_mut().zip(&member.ty(old).dims) {
+            if !old.vars().any(|var| like.contains(&var)) {
+                *dim = lengths.next().unwrap_or_default();
+            }
+        }
+    }
+    results
+}
+
+/// Makes a member's body one call of the merged function.
+fn forward(
+    member: &mut Function,
+    merged: &Function,
+    id: FunctionId,
+    tag: usize,
+    block: std::ops::Range<usize>,
+) {
+    let template = last(&mut member.body).clone();
+    let mut args: Vec<Operand> =
+        outer_lengths(member, &template.results).cloned().map(Into::into).collect();
+    args.push(Int::from(tag as i64).into());
+    member.body.stmts.clear();
+    while args.len() < merged.body.params.len() {
+        let ty = merged.ty(Var::new(args.len()));
+        if args.len() == block.start && !block.is_empty() {
+            args.extend(spread(member, &member.operands(&member.body.params)));
+        } else if ty.is_array() {
+            let empty = member.fresh(ty.map_dims(|_| Int::default()), None);
+            member.body.stmts.push(Stmt::new(
+                vec![empty],
+                Op::Undefined,
+                Vec::new(),
+                template.span,
+            ));
+            args.push(Operand::Var(empty));
+        } else {
+            args.push(crate::scalar::Scalar::zero(ty.scalar).into());
+        }
+    }
+    member.body.stmts.push(Stmt::new(template.results, Op::Call(id), args, template.span));
+    member.from_recursion = false;
+}
