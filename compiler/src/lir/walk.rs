@@ -1,0 +1,110 @@
+//! Traversals of the loop IR, and the removal of values that nothing uses.
+
+use super::{Block, Expr, Stmt, Value};
+use rustc_hash::FxHashSet;
+
+impl Expr {
+    pub fn each_operand(&self, visit: &mut impl FnMut(Value)) {
+        match self {
+            Self::Literal(_) | Self::Get(_) | Self::Constant(_) | Self::Stack(_) | Self::Mark => {}
+            Self::Unary(_, a) | Self::Convert(_, a) | Self::Any(a) | Self::FirstLane(a) => {
+                visit(*a)
+            }
+            Self::Allocate(a) | Self::Keep(a) | Self::Reload(a, _) => visit(*a),
+            Self::Binary(_, a, b) | Self::Compare(_, a, b) | Self::Shuffle(a, b, _) => {
+                [*a, *b].into_iter().for_each(visit);
+            }
+            Self::Extract(a, b) | Self::Offset { base: a, index: b, .. } => {
+                [*a, *b].into_iter().for_each(visit);
+            }
+            Self::Fma(a, b, c) | Self::Select(a, b, c) => [*a, *b, *c].into_iter().for_each(visit),
+            Self::Math(_, operands) => operands.iter().copied().for_each(visit),
+            Self::Load { address, mask } => [*address].into_iter().chain(*mask).for_each(visit),
+            Self::Gather { base, offsets, mask } => {
+                [*base, *offsets].into_iter().chain(*mask).for_each(visit);
+            }
+        }
+    }
+}
+
+impl Stmt {
+    /// Visits the values that it uses itself, outside its blocks.
+    pub fn each_operand(&self, visit: &mut impl FnMut(Value)) {
+        let (few, many): ([Option<&Value>; 4], &[Value]) = match self {
+            Self::Let(_, expr) => return expr.each_operand(visit),
+            Self::Set(_, a) | Self::Release(a) | Self::Prefetch { address: a, .. } => {
+                return visit(*a);
+            }
+            Self::If { condition: a, .. } | Self::Repeat { again: a, .. } => return visit(*a),
+            Self::Print { value, .. } => return visit(*value),
+            Self::Store { address, value, mask } => {
+                ([Some(address), Some(value), mask.as_ref(), None], &[])
+            }
+            Self::Scatter { base, offsets, value, mask } => {
+                ([Some(base), Some(offsets), Some(value), mask.as_ref()], &[])
+            }
+            Self::Move { to, from, bytes } => ([Some(to), Some(from), Some(bytes), None], &[]),
+            Self::For { start: a, end: b, .. } | Self::Parallel { count: a, work: b, .. } => {
+                ([Some(a), Some(b), None, None], &[])
+            }
+            Self::Table { keys, bytes, .. } => ([Some(bytes), None, None, None], keys),
+            Self::Call { arguments: values, .. } | Self::Fail { values, .. } => ([None; 4], values),
+            Self::Channel { arguments, .. } => ([None; 4], arguments),
+            Self::Note(_) | Self::Rare | Self::Apart(_) => return,
+        };
+        few.into_iter().flatten().chain(many).copied().for_each(visit);
+    }
+
+    pub fn blocks(&self) -> Vec<&Block> {
+        match self {
+            Self::If { then, otherwise, .. } => vec![then, otherwise],
+            Self::For { body, .. } | Self::Repeat { body, .. } | Self::Parallel { body, .. } => {
+                vec![body]
+            }
+            Self::Table { fill, .. } => vec![fill],
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn blocks_mut(&mut self) -> Vec<&mut Block> {
+        match self {
+            Self::If { then, otherwise, .. } => vec![then, otherwise],
+            Self::For { body, .. } | Self::Repeat { body, .. } | Self::Parallel { body, .. } => {
+                vec![body]
+            }
+            Self::Table { fill, .. } => vec![fill],
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// Visits each statement before those inside it.
+pub fn walk<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Stmt)) {
+    for stmt in block {
+        visit(stmt);
+        crate::with_stack(|| stmt.blocks().into_iter().for_each(|inner| walk(inner, visit)));
+    }
+}
+
+pub fn walk_mut(block: &mut Block, visit: &mut impl FnMut(&mut Stmt)) {
+    for stmt in block {
+        visit(stmt);
+        crate::with_stack(|| {
+            stmt.blocks_mut().into_iter().for_each(|inner| walk_mut(inner, visit))
+        });
+    }
+}
+
+/// Removes the definitions that neither the block nor `live` uses, and adds the others' operands.
+pub fn prune(block: &mut Block, live: &mut FxHashSet<Value>) {
+    block.reverse();
+    block.retain_mut(|stmt| {
+        if matches!(stmt, Stmt::Let(value, _) if !live.contains(value)) {
+            return false;
+        }
+        stmt.each_operand(&mut |value| _ = live.insert(value));
+        crate::with_stack(|| stmt.blocks_mut().into_iter().for_each(|inner| prune(inner, live)));
+        true
+    });
+    block.reverse();
+}

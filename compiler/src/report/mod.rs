@@ -1,0 +1,99 @@
+//! What the compiler did, for the user: `--emit=ir`, `--emit=report` and `--deny-runtime-checks`.
+
+mod checks;
+mod memory;
+mod text;
+
+pub use checks::deny_checks;
+
+use crate::ir::calls::callees;
+use crate::ir::print::{self, Remarks};
+use crate::ir::{self, FunctionId, Op, Stmt};
+use crate::lir;
+use crate::pipeline::Compiled;
+use crate::schedule::{Decision, Note};
+use crate::source::{Sources, Span};
+use rustc_hash::FxHashSet;
+use std::collections::BTreeSet;
+
+impl Compiled {
+    /// The optimised IR, with what was decided for each loop beside it.
+    pub fn ir_text(&self, _: &Sources) -> String {
+        let mut remarks = Remarks::default();
+        for note in self.notes_in(&self.module.entries) {
+            let texts = remarks.entry((note.function, note.var)).or_default();
+            texts.extend(remark(&note.decision).filter(|text| !texts.contains(text)));
+        }
+        remarks.retain(|_, texts| !texts.is_empty());
+        print::program(&self.program, &remarks)
+    }
+
+    pub fn report(&self, sources: &Sources) -> String {
+        let entries = 0..self.program.entries.len();
+        entries.map(|entry| text::entry(self, entry, sources)).collect::<Vec<_>>().join("\n")
+    }
+
+    /// The decisions that took effect in these functions and in what they call.
+    fn notes_in(&self, roots: &[lir::FunctionId]) -> Vec<&Note> {
+        let (mut functions, mut notes) = (roots.to_vec(), Vec::new());
+        let (mut seen, mut called) = (FxHashSet::default(), FxHashSet::default());
+        let mut next = 0;
+        while let Some(id) = functions.get(next) {
+            lir::walk(&self.module.functions[id.index()].body, &mut |stmt| match stmt {
+                lir::Stmt::Note(number) if seen.insert(*number) => {
+                    notes.push(&self.notes[*number as usize])
+                }
+                lir::Stmt::Call { function, .. }
+                | lir::Stmt::Channel { call: lir::ChannelCall::Fork(function), .. }
+                    if called.insert(*function) =>
+                {
+                    functions.push(*function)
+                }
+                _ => {}
+            });
+            next += 1;
+        }
+        notes
+    }
+}
+
+fn remark(decision: &Decision) -> Option<String> {
+    Some(match decision {
+        Decision::Vectorised { lanes } => format!("vectorised by {lanes}"),
+        Decision::LaneWise => "lane-wise".to_owned(),
+        Decision::Tiled { copies } => format!("tiled by {copies}"),
+        Decision::Unrolled => "unrolled".to_owned(),
+        Decision::Panels { columns } => format!("in packed panels of {columns}"),
+        Decision::Bands { columns } => format!("in copied bands of {columns}"),
+        Decision::Sliding => "loads shared".to_owned(),
+        Decision::Threaded => "threaded".to_owned(),
+        Decision::View => "a view".to_owned(),
+        Decision::NotVectorised(_)
+        | Decision::NotThreaded(_)
+        | Decision::Stored { .. }
+        | Decision::InPlace => return None,
+    })
+}
+
+/// Visits the statements of a function and of all that it calls.
+fn walk_from<'a>(program: &'a ir::Program, root: FunctionId, visit: &mut impl FnMut(&'a Stmt)) {
+    let (mut pending, mut seen) = (vec![root], FxHashSet::from_iter([root]));
+    while let Some(id) = pending.pop() {
+        let body = &program.function(id).body;
+        body.walk(visit);
+        pending.extend(callees(body).into_iter().filter(|&callee| seen.insert(callee)));
+    }
+}
+
+/// For each entry, the places in the source that make an array.
+pub fn array_sites(program: &ir::Program) -> Vec<BTreeSet<Span>> {
+    let sites = |entry: &ir::Entry| {
+        let mut sites = BTreeSet::new();
+        walk_from(program, entry.function, &mut |stmt| {
+            let has_elements = stmt.op == Op::Steps && stmt.results.len() >= stmt.args.len();
+            sites.extend((stmt.op == Op::Build || has_elements).then_some(stmt.span));
+        });
+        sites
+    };
+    program.entries.iter().map(sites).collect()
+}

@@ -1,0 +1,313 @@
+//! Loads and stores of elements. The lane's coefficient in the address picks the instructions.
+
+use super::value::{Addr, Array, Val, parts, vector};
+use super::{Lowered, Writer};
+use crate::lir::{Binary, Compare, Conversion, Element, Expr, Stmt, Type, Value};
+use crate::scalar::{Scalar, ScalarType};
+
+/// Up to this stride, whole vectors and shuffles beat a gather.
+const WIDEST_SHUFFLED: i64 = 8;
+
+/// How an address moves from one lane to the next.
+pub enum Pattern {
+    Uniform,
+    Strided(Addr),
+    Irregular,
+}
+
+/// What memory holds for a type: a byte for a `bool`.
+fn stored(scalar: ScalarType) -> ScalarType {
+    if scalar == ScalarType::Bool { ScalarType::U8 } else { scalar }
+}
+
+impl Writer<'_, '_> {
+    /// The offset of the first lane, and how the others follow.
+    pub(super) fn pattern(&mut self, offset: &Addr) -> (Addr, Pattern) {
+        let (first, varying) = self.code.split_uniform(offset);
+        if varying.is_zero() {
+            return (first, Pattern::Uniform);
+        }
+        let lane = self.code.lane(self.code.lanes_of(&varying));
+        match varying.linear_in(lane) {
+            Some((stride, rest)) if rest.is_zero() && self.code.lanes_of(&stride) == 1 => {
+                (first, Pattern::Strided(stride))
+            }
+            _ => (first, Pattern::Irregular),
+        }
+    }
+
+    /// Whether the lanes are apart in memory, so that single elements are slow to reach.
+    pub(super) fn is_scattered(&mut self, array: &Array) -> bool {
+        match self.pattern(&array.offset).1 {
+            Pattern::Uniform => false,
+            Pattern::Strided(stride) => stride != 1.into(),
+            Pattern::Irregular => true,
+        }
+    }
+
+    fn address(&mut self, place: &Array, offset: &Addr) -> Value {
+        self.code.address(place.base, offset, place.scalar.bytes())
+    }
+
+    fn mask_for(&mut self, scalar: ScalarType) -> Option<Value> {
+        self.tile.mask.map(|mask| self.code.stretch(mask, parts(scalar)))
+    }
+
+    /// Reads the element at a place that has no dimensions.
+    pub(super) fn load(&mut self, place: &Array) -> Val {
+        let (first, pattern) = self.pattern(&place.offset);
+        if let (Pattern::Uniform, Some(offset)) = (&pattern, first.as_constant())
+            && let Some(&Expr::Constant(id)) = self.code.definition(place.base)
+            && let Some(value) = self.shared.tables.contents(id).get(offset as usize)
+        {
+            return (*value).into();
+        }
+        let (scalar, lanes) = (stored(place.scalar), self.tile.lanes);
+        let stride =
+            if let Pattern::Strided(stride) = &pattern { stride.as_constant() } else { None };
+        let value = match (pattern, stride) {
+            (Pattern::Uniform, _) => {
+                let address = self.address(place, &first);
+                self.code.emit(vector(scalar, 1), Expr::Load { address, mask: None })
+            }
+            (_, Some(1)) => {
+                let (address, mask) = (self.address(place, &first), self.mask_for(scalar));
+                self.code.emit(vector(scalar, lanes), Expr::Load { address, mask })
+            }
+            (_, Some(stride))
+                if stride.unsigned_abs() <= WIDEST_SHUFFLED as u64 && self.tile.mask.is_none() =>
+            {
+                let reach = stride * (lanes as i64 - 1);
+                self.load_strided(place, &first, stride, reach.min(0)..=reach.max(0))
+            }
+            _ => {
+                let (base, offsets, mask, ty) = self.spread(place, &first);
+                let gathered = self.code.emit(ty, Expr::Gather { base, offsets, mask });
+                self.with_bits_of(gathered, vector(scalar, lanes))
+            }
+        };
+        if place.scalar == ScalarType::Bool {
+            let zero = self.code.filled(self.code.ty(value), 0);
+            return Val::of(place.scalar, self.code.compare(Compare::Ne, value, zero));
+        }
+        Val::of(scalar, value)
+    }
+
+    fn with_bits_of(&mut self, value: Value, ty: Type) -> Value {
+        if self.code.ty(value) == ty {
+            value
+        } else {
+            self.code.emit(ty, Expr::Convert(Conversion::Bits, value))
+        }
+    }
+
+    /// Reads one of a few interleaved channels from vectors of whole groups, which the reads of
+    /// the other channels then share.
+    pub(super) fn load_channel(&mut self, array: &Array, subscripts: &[Addr]) -> Option<Val> {
+        let (channel, channels) =
+            (subscripts.last()?.as_constant()?, array.dims.last()?.as_constant()?);
+        let is_group = subscripts.len() == array.dims.len()
+            && array.strides.last() == Some(&1.into())
+            && (2..=WIDEST_SHUFFLED).contains(&channels)
+            && (0..channels).contains(&channel);
+        (is_group && self.tile.mask.is_none() && array.scalar != ScalarType::Bool).then_some(())?;
+        let place = array.at(subscripts);
+        let (first, Pattern::Strided(stride)) = self.pattern(&place.offset) else { return None };
+        let groups = -channel..=channels * self.tile.lanes as i64 - 1 - channel;
+        (stride == channels.into())
+            .then(|| Val::of(array.scalar, self.load_strided(&place, &first, channels, groups)))
+    }
+
+    /// Loads the vectors that cover `span`, which counts from the first lane, and merges them.
+    fn load_strided(
+        &mut self,
+        place: &Array,
+        first: &Addr,
+        stride: i64,
+        span: std::ops::RangeInclusive<i64>,
+    ) -> Value {
+        let (scalar, lanes) = (stored(place.scalar), self.tile.lanes as i64);
+        let (low, high) = span.into_inner();
+        let width = parts(scalar) as i64;
+        let mut merged = None;
+        for start in (low..=high).step_by(lanes as usize).map(|start| start.min(high - lanes + 1)) {
+            let address = self.address(place, &(first + start));
+            let chunk =
+                self.code.emit(vector(scalar, lanes as usize), Expr::Load { address, mask: None });
+            let source = |lane: i64| match lane * stride - start {
+                within if (0..lanes).contains(&within) => within,
+                _ if merged.is_some() => lanes + lane,
+                _ => 0,
+            };
+            let picks = (0..lanes * width)
+                .map(|part| (source(part / width) * width + part % width) as usize);
+            merged = Some(self.code.shuffle(chunk, merged.unwrap_or(chunk), picks));
+        }
+        merged.unwrap_or_else(|| unreachable!("a vector has a lane"))
+    }
+
+    /// The base, offsets, mask and type of a gather or a scatter.
+    fn spread(&mut self, place: &Array, first: &Addr) -> (Value, Value, Option<Value>, Type) {
+        let (scalar, lanes) = (stored(place.scalar), self.tile.lanes);
+        let base = self.address(place, first);
+        let relative = &place.offset - first;
+        if scalar == ScalarType::C128 {
+            let [re, im] = [0, 1].map(|part| self.value(&Val::Int(&relative * 2 + part), lanes));
+            let offsets =
+                self.code.shuffle(re, im, (0..lanes).flat_map(|lane| [lane, lanes + lane]));
+            return (base, offsets, self.mask_for(scalar), vector(scalar, lanes));
+        }
+        let whole = if scalar == ScalarType::C64 { ScalarType::F64 } else { scalar };
+        (base, self.value(&Val::Int(relative), lanes), self.tile.mask, vector(whole, lanes))
+    }
+
+    fn storable(&mut self, val: &Val, lanes: usize) -> Value {
+        let value = self.value(val, lanes);
+        if val.scalar() == ScalarType::Bool {
+            self.code.convert(Conversion::Unsigned, value, Element::I8)
+        } else {
+            value
+        }
+    }
+
+    /// Writes the element at a place that has no dimensions.
+    pub(super) fn store(&mut self, place: &Array, val: &Val) {
+        let (first, pattern) = self.pattern(&place.offset);
+        let lanes = self.tile.lanes;
+        let stmt = match pattern {
+            Pattern::Uniform if self.lanes(val) == 1 => Stmt::Store {
+                address: self.address(place, &first),
+                value: self.storable(val, 1),
+                mask: None,
+            },
+            Pattern::Strided(stride) if stride == 1.into() => Stmt::Store {
+                address: self.address(place, &first),
+                value: self.storable(val, lanes),
+                mask: self.mask_for(place.scalar),
+            },
+            _ => {
+                let (base, offsets, mask, ty) = self.spread(place, &first);
+                let value = self.storable(val, lanes);
+                Stmt::Scatter { base, offsets, value: self.with_bits_of(value, ty), mask }
+            }
+        };
+        self.code.push(stmt);
+    }
+
+    /// Writes consecutive elements of an array of one dimension. Where each lane has a contiguous
+    /// row, they are transposed in registers and each lane's are stored together.
+    pub(super) fn store_run(&mut self, row: &Array, start: &Addr, vals: &[Val]) {
+        let place = row.row(start);
+        let lanes = self.tile.lanes;
+        match self.pattern(&place.offset) {
+            (first, Pattern::Strided(stride))
+                if stride != 1.into() && row.strides[0] == 1.into() && vals.len() > 1 =>
+            {
+                if stride == (vals.len() as i64).into()
+                    && vals.len() < lanes
+                    && self.tile.mask.is_none()
+                {
+                    return self.store_interleaved(&place, &first, vals);
+                }
+                for (block, columns) in vals.chunks(lanes).enumerate() {
+                    self.store_transposed(
+                        &place,
+                        &(&first + (block * lanes) as i64),
+                        &stride,
+                        columns,
+                    );
+                }
+            }
+            _ => vals.iter().zip(0..).for_each(|(val, k)| self.store(&row.row(&(start + k)), val)),
+        }
+    }
+
+    /// Fills a contiguous row in each lane, as many elements at a time as there are lanes.
+    pub(super) fn store_by_squares(
+        &mut self,
+        row: &Array,
+        length: &Addr,
+        element: &dyn Fn(&mut Self, Addr) -> Lowered<Val>,
+    ) -> Lowered<()> {
+        let lanes = self.tile.lanes as i64;
+        let run = |this: &mut Self, first: Addr, count: i64| {
+            let vals =
+                (0..count).map(|k| element(this, &first + k)).collect::<Lowered<Vec<_>>>()?;
+            this.store_run(row, &first, &vals);
+            Ok(())
+        };
+        let squares = self.code.combine(Binary::Div, length, &lanes.into());
+        self.count(&Addr::default(), &squares, |this, square| run(this, square * lanes, lanes))?;
+        let done = squares * lanes;
+        match (length - &done).as_constant() {
+            Some(rest) => run(self, done, rest),
+            None => self.count_about(&done, length, 2.0, |this, index| run(this, index, 1)),
+        }
+    }
+
+    fn store_interleaved(&mut self, place: &Array, first: &Addr, vals: &[Val]) {
+        let (lanes, width) = (self.tile.lanes, parts(place.scalar));
+        let columns: Vec<_> = vals.iter().map(|val| self.storable(val, lanes)).collect();
+        for chunk in 0..vals.len() {
+            let mut value = columns[0];
+            for (position, &column) in columns.iter().enumerate().skip(1) {
+                let source = |slot: usize| match (chunk * lanes + slot, position) {
+                    (at, _) if at % vals.len() == position => lanes + at / vals.len(),
+                    (at, 1) => at / vals.len(),
+                    _ => slot,
+                };
+                let picks =
+                    (0..lanes * width).map(|part| source(part / width) * width + part % width);
+                value = self.code.shuffle(value, column, picks);
+            }
+            let address = self.address(place, &(first + (chunk * lanes) as i64));
+            self.code.push(Stmt::Store { address, value, mask: None });
+        }
+    }
+
+    fn store_transposed(&mut self, place: &Array, first: &Addr, stride: &Addr, vals: &[Val]) {
+        let (lanes, width) = (self.tile.lanes, parts(place.scalar));
+        let side = vals.len().next_power_of_two();
+        let padding = Val::from(Scalar::zero(place.scalar));
+        let mut vectors: Vec<_> =
+            (0..side).map(|k| self.storable(vals.get(k).unwrap_or(&padding), lanes)).collect();
+        self.transpose(&mut vectors, width);
+        let used = (side != vals.len()).then(|| {
+            self.code.literal(
+                Element::Bool,
+                (0..side * width).map(|part| u64::from(part / width < vals.len())).collect(),
+            )
+        });
+        for lane in 0..lanes {
+            let block = lane / side * side * width;
+            let value = self.code.pick(vectors[lane % side], block..block + side * width);
+            let address = self.address(place, &(first + &(stride * lane as i64)));
+            let store = Stmt::Store { address, value, mask: used };
+            let stmt = match self.tile.mask {
+                None => store,
+                Some(mask) => Stmt::If {
+                    condition: self.code.pick(mask, [lane]),
+                    then: vec![store],
+                    otherwise: Vec::new(),
+                },
+            };
+            self.code.push(stmt);
+        }
+    }
+
+    /// Transposes each square that the vectors make side by side, by swapping ever larger blocks.
+    /// An element takes `width` lanes.
+    fn transpose(&mut self, vectors: &mut [Value], width: usize) {
+        let size = self.code.ty(vectors[0]).lanes;
+        for distance in (0..vectors.len().ilog2()).map(|stage| 1 << stage) {
+            let block = distance * width;
+            for upper in (0..vectors.len()).filter(|k| k & distance == 0) {
+                let (a, b) = (vectors[upper], vectors[upper + distance]);
+                let left = |part: usize| if part & block == 0 { part } else { size + part - block };
+                vectors[upper] = self.code.shuffle(a, b, (0..size).map(left));
+                vectors[upper + distance] =
+                    self.code.shuffle(a, b, (0..size).map(|part| left(part) + block));
+            }
+        }
+    }
+}

@@ -1,0 +1,432 @@
+//! Whole arrays: allocating, subscripting, copying and updating them, in memory or in registers.
+
+use super::code::{POINTER, Placed};
+use super::loops::Site;
+use super::value::{Addr, Array, Copies, Registers, Val, count_of};
+use super::{Decision, Lowered, Tile, Writer};
+use crate::ir::{Op, Stmt, Var};
+use crate::lir::{self, Binary, Expr, Value};
+use crate::scalar::{Scalar, ScalarType};
+use std::rc::Rc;
+
+/// An array of at most this many elements may live in registers.
+pub const MOST_IN_REGISTERS: usize = 32;
+/// The largest buffer that goes on the machine's stack.
+const LARGEST_ON_STACK: u64 = 8 << 10;
+
+impl<'a> Writer<'a, '_> {
+    /// The size of an array, or the largest number if that overflows.
+    pub(super) fn bytes(&mut self, unit: usize, dims: &[Addr]) -> Value {
+        let known = dims.iter().filter_map(Addr::as_constant);
+        let known = known.fold(unit as u64, |bytes, dim| bytes.saturating_mul(dim as u64));
+        let known = self.code.constant(known as i64);
+        dims.iter().filter(|dim| dim.as_constant().is_none()).fold(known, |bytes, dim| {
+            let dim = self.code.int(dim);
+            self.code.binary(Binary::MulSaturating, bytes, dim)
+        })
+    }
+
+    /// A new array for each of `lanes` lanes, with the lanes innermost.
+    fn allocate_for(&mut self, scalar: ScalarType, dims: Vec<Addr>, lanes: usize) -> Array {
+        let bytes = self.bytes(scalar.bytes() * lanes, &dims);
+        let expr = match self.code.definition(bytes) {
+            Some(Expr::Literal(bits))
+                if bits[0] <= LARGEST_ON_STACK.min(self.code.stack_left as u64) =>
+            {
+                let bytes = bits[0] as usize;
+                self.code.stack_left -= bytes;
+                Expr::Stack(bytes)
+            }
+            _ => Expr::Allocate(bytes),
+        };
+        let base = self.code.emit(POINTER, expr);
+        let offset = if lanes == 1 { Addr::default() } else { Addr::var(self.code.lane(lanes)) };
+        Array { offset, ..Array::dense(scalar, base, dims, lanes) }.owned()
+    }
+
+    /// A new array for every lane and copy of the tile.
+    pub(super) fn allocate(&mut self, scalar: ScalarType, dims: &[Addr]) -> Copies<Array> {
+        (0..self.tile.copies)
+            .map(|_| self.allocate_for(scalar, dims.to_vec(), self.tile.lanes))
+            .collect()
+    }
+
+    /// The memory in which to compute an array: where it is wanted, or else a new buffer. Lanes
+    /// that lie apart there are better filled afterwards, by a transposing copy.
+    pub(super) fn place_for(&mut self, var: Var, stmt: &Stmt) -> Lowered<Copies<Array>> {
+        if let Some(place) = self.shared_place(var) {
+            return Ok(place);
+        }
+        let dims = self.dims(var)?;
+        if let Some(wanted) = self.destination(var)
+            && let strides = &wanted.get(0).strides
+            && (!(self.is_scattered(wanted.get(0)) && strides.contains(&1.into()))
+                || strides.last() == Some(&1.into()) && self.transposes(stmt))
+        {
+            self.note(var, stmt.span, Decision::InPlace);
+            return Ok(wanted.map(|array| Array { dims: dims.clone(), ..array.clone() }.owned()));
+        }
+        if let Some(lodging) = self.lodging(var) {
+            self.note(var, stmt.span, Decision::InPlace);
+            return Ok(lodging);
+        }
+        let reason = match stmt.op {
+            Op::Build if self.active.plan.used_by_element.contains(&var) => {
+                "fusing it would repeat or slow its work"
+            }
+            Op::Build => "it is needed whole",
+            Op::Call(_) => "a call computes it",
+            Op::If => "a branch chooses it",
+            Op::Steps | Op::Loop => "it is computed in order",
+            Op::Update => "the array before the update is still needed",
+            _ => "no strides describe it",
+        };
+        self.note(var, stmt.span, Decision::Stored { reason });
+        Ok(self.allocate(self.active.function.ty(var).scalar, &dims))
+    }
+
+    pub(super) fn registers(&self, scalar: ScalarType, dims: Vec<usize>, values: Vec<Val>) -> Val {
+        Val::Registers(Rc::new(Registers { scalar, dims, values, depth: self.code.depth() }))
+    }
+
+    /// An array as memory. One in registers is stored once, in the block that defines it.
+    pub(super) fn in_memory(&mut self, val: &Val) -> Array {
+        let registers = match val {
+            Val::Array(array) => return (**array).clone(),
+            Val::Registers(registers) => registers,
+            other => unreachable!("{other:?} is used as an array"),
+        };
+        let inner = self.code.suspend(registers.depth);
+        let is_this =
+            |key: &Placed| matches!(key, Placed::Spill(known) if Rc::ptr_eq(known, registers));
+        let known = self
+            .code
+            .current()
+            .placed
+            .iter()
+            .rfind(|(key, _)| is_this(key))
+            .map(|(_, a)| a.clone());
+        let array = known.unwrap_or_else(|| {
+            let array = self.spill(registers, self.lanes(val));
+            self.code.current().placed.push((Placed::Spill(registers.clone()), array.clone()));
+            array
+        });
+        self.code.resume(inner);
+        array
+    }
+
+    fn spill(&mut self, registers: &Registers, lanes: usize) -> Array {
+        let dims: Vec<_> = registers.dims.iter().map(|&dim| Addr::constant(dim as i64)).collect();
+        if let Some(contents) = registers.values.iter().map(Val::as_constant).collect() {
+            return Array::dense(registers.scalar, self.constant("literal", contents), dims, 1);
+        }
+        let array = Array { is_owned: false, ..self.allocate_for(registers.scalar, dims, lanes) };
+        self.in_tile(Tile { lanes, ..Tile::scalar(false) }, |this| {
+            this.store_all(&array, &registers.values)
+        });
+        array
+    }
+
+    fn store_all(&mut self, to: &Array, values: &[Val]) {
+        match (to.dims.len(), to.merged()) {
+            (1, _) => self.store_run(to, &Addr::default(), values),
+            (_, Some(flat)) => self.store_all(&flat, values),
+            (_, None) => {
+                let rows = to.dims[0].as_constant().unwrap_or(1).max(1) as usize;
+                for (row, k) in values.chunks((values.len() / rows).max(1)).zip(0..) {
+                    self.store_all(&to.row(&k.into()), row);
+                }
+            }
+        }
+    }
+
+    pub(super) fn index(&mut self, stmt: &Stmt, args: &[Val]) -> Lowered<Val> {
+        let subscripts: Vec<_> = args[1..].iter().map(|arg| arg.int().clone()).collect();
+        match (&args[0], stmt.args[0].as_var()) {
+            (&Val::PendingTable(depth), Some(table)) => {
+                let table = self.table_for(table, depth, &subscripts)?;
+                Ok(self.load(&table.at(&subscripts)))
+            }
+            (array, _) => Ok(self.subscript(array, &subscripts)),
+        }
+    }
+
+    pub(super) fn subscript(&mut self, array: &Val, subscripts: &[Addr]) -> Val {
+        if let Val::Registers(registers) = array
+            && let Some(range) = registers.range(subscripts)
+        {
+            let (dims, values) = (&registers.dims[subscripts.len()..], &registers.values[range]);
+            return match dims {
+                [] => values[0].clone(),
+                _ => self.registers(registers.scalar, dims.to_vec(), values.to_vec()),
+            };
+        }
+        let array = self.in_memory(array);
+        if let Some(channel) = self.load_channel(&array, subscripts) {
+            return channel;
+        }
+        let selected = array.at(subscripts);
+        if selected.dims.is_empty() { self.load(&selected) } else { selected.into() }
+    }
+
+    /// Copies a scalar or an array to a place that it does not overlap, unless it is there.
+    pub(super) fn assign(&mut self, places: &Copies<Array>, vals: &Copies<Val>) -> Lowered<()> {
+        (0..places.count()).try_for_each(|copy| self.assign_one(places.get(copy), vals.get(copy)))
+    }
+
+    pub(super) fn assign_one(&mut self, to: &Array, val: &Val) -> Lowered<()> {
+        match val {
+            Val::Registers(registers) if registers.values.len() <= 2 * MOST_IN_REGISTERS => {
+                let dims = registers.dims.iter().map(|&dim| Addr::constant(dim as i64)).collect();
+                let start = self.code.current().stmts.len();
+                self.store_all(&Array { dims, ..to.clone() }, &registers.values);
+                let added = &self.code.current().stmts[start..];
+                let stores = added.iter().filter(|s| matches!(s, lir::Stmt::Store { .. })).count();
+                if self.tile.lanes > 1 && 2 * stores >= self.options.machine.vector_registers {
+                    self.code.push(lir::Stmt::Apart(stores));
+                }
+            }
+            Val::Registers(_) | Val::Array(_) => {
+                let from = self.in_memory(val);
+                if !from.is_at(to) {
+                    let tile = Tile { copies: 1, run_of: None, ..self.tile };
+                    let to = Array { dims: from.dims.clone(), ..to.clone() };
+                    self.in_tile(tile, |this| this.copy(&Copies::one((to, from))))?;
+                }
+            }
+            _ => self.store(to, val),
+        }
+        Ok(())
+    }
+
+    fn copy(&mut self, pairs: &Copies<(Array, Array)>) -> Lowered<()> {
+        let (to, from) = pairs.get(0);
+        if to.dims.is_empty() {
+            let val = self.load(from);
+            self.store(to, &val);
+            return Ok(());
+        }
+        if let Some(merged) = to.merged().zip(from.merged()) {
+            return self.copy(&Copies::one(merged));
+        }
+        if to.strides == [1.into()] && self.is_scattered(to) {
+            return self.store_by_squares(to, &to.dims[0], &|this, k| Ok(this.load(&from.row(&k))));
+        }
+        let element = |this: &mut Self, index: &Addr| {
+            this.copy(&Copies::one((to.row(index), from.row(index))))
+        };
+        if self.tile.lanes > 1 {
+            return self.count(&Addr::default(), &to.dims[0], |this, index| element(this, &index));
+        }
+        let site = Site::of_copy(to);
+        self.parallel_loop(&site, &to.dims[0], &|this, indexes| element(this, indexes.get(0)))
+    }
+
+    /// A copy that the tile owns.
+    pub(super) fn copied(&mut self, vals: &Copies<Val>) -> Lowered<Copies<Array>> {
+        let dims = match vals.get(0) {
+            Val::Registers(registers) => {
+                registers.dims.iter().map(|&dim| (dim as i64).into()).collect()
+            }
+            other => self.in_memory(other).dims,
+        };
+        let places = self.allocate(vals.get(0).scalar(), &dims);
+        self.assign(&places, vals).map(|()| places)
+    }
+
+    /// Assigns all at once, though a value may be a view of any of the places.
+    pub(super) fn assign_together(
+        &mut self,
+        pairs: Vec<(Copies<Array>, Copies<Val>)>,
+    ) -> Lowered<()> {
+        let bases: Vec<_> =
+            pairs.iter().flat_map(|(places, _)| &places.0).map(|place| place.base).collect();
+        let mut safe = Vec::new();
+        for (places, vals) in &pairs {
+            let is_at_risk = |copy: usize| matches!(vals.get(copy), Val::Array(from) if bases.contains(&from.base) && !from.is_at(places.get(copy)));
+            safe.push(match (0..places.count()).any(is_at_risk) {
+                true => self.copied(vals)?.map(|array| array.clone().into()),
+                false => vals.clone(),
+            });
+        }
+        pairs.iter().zip(&safe).try_for_each(|((places, _), vals)| self.assign(places, vals))
+    }
+
+    /// The array's own memory, if this tile alone has it.
+    pub(super) fn exclusive(&self, vals: &Copies<Val>) -> Option<Copies<Array>> {
+        let own = |val: &Val| match val {
+            Val::Array(array) if array.is_owned && self.lanes(val) == self.tile.lanes => {
+                Some((**array).clone())
+            }
+            _ => None,
+        };
+        (vals.count() == self.tile.copies).then(|| vals.0.iter().map(own).collect())?
+    }
+
+    /// Memory that holds an argument and becomes `result`: its own if the plan allows, else a copy.
+    pub(super) fn writable(
+        &mut self,
+        stmt: &Stmt,
+        arg: usize,
+        result: Var,
+    ) -> Lowered<Copies<Array>> {
+        let vals = self.operand(&stmt.args[arg]);
+        let is_last_use = stmt.args[arg]
+            .as_var()
+            .is_some_and(|var| self.active.plan.consumed.contains(&(result, var)));
+        if let Some(own) = self.exclusive(&vals).filter(|_| is_last_use) {
+            return Ok(own);
+        }
+        let places = self.place_for(result, stmt)?;
+        self.assign(&places, &vals).map(|()| places)
+    }
+
+    pub(super) fn update(
+        &mut self,
+        stmt: &Stmt,
+        args: &[Copies<Val>],
+    ) -> Lowered<Vec<Copies<Val>>> {
+        let subscripts: Vec<_> = args[2..].iter().map(|arg| arg.get(0).int().clone()).collect();
+        let value = args[1].get(0);
+        if let Val::Registers(old) = args[0].get(0)
+            && let Some(range) = old
+                .range(&subscripts)
+                .filter(|_| !value.is_array() && old.values.len() <= MOST_IN_REGISTERS)
+        {
+            let mut values = old.values.clone();
+            values[range.start] = value.clone();
+            return Ok(vec![Copies::one(self.registers(old.scalar, old.dims.clone(), values))]);
+        }
+        let array = self.writable(stmt, 0, stmt.results[0])?.get(0).clone();
+        self.assign_together(vec![(Copies::one(array.at(&subscripts)), args[1].clone())])?;
+        Ok(vec![Copies::one(array.into())])
+    }
+
+    pub(super) fn literal(
+        &mut self,
+        stmt: &Stmt,
+        elements: &[Copies<Val>],
+    ) -> Lowered<Vec<Copies<Val>>> {
+        let var = stmt.results[0];
+        if elements.iter().flat_map(|element| &element.0).all(|val| !matches!(val, Val::Array(_))) {
+            let one = |copy| {
+                self.gathered(
+                    var,
+                    elements.iter().map(|element| element.get(copy).clone()).collect(),
+                )
+            };
+            return Ok(vec![(0..count_of(elements)).map(one).collect()]);
+        }
+        let places = self.place_for(var, stmt)?;
+        for (element, k) in elements.iter().zip(0..) {
+            self.assign(&places.map(|place| place.row(&k.into())), element)?;
+        }
+        Ok(vec![places.map(|array| array.clone().into())])
+    }
+
+    /// The array in registers whose elements are these scalars, or these arrays in registers.
+    pub(super) fn gathered(&self, var: Var, elements: Vec<Val>) -> Val {
+        let mut dims = vec![elements.len()];
+        let mut values = Vec::new();
+        for element in elements {
+            match element {
+                Val::Registers(row) => {
+                    dims.splice(1.., row.dims.iter().copied());
+                    values.extend_from_slice(&row.values);
+                }
+                scalar => values.push(scalar),
+            }
+        }
+        self.registers(self.active.function.ty(var).scalar, dims, values)
+    }
+
+    pub(super) fn flatten(
+        &mut self,
+        stmt: &Stmt,
+        nested: &Copies<Val>,
+    ) -> Lowered<Vec<Copies<Val>>> {
+        let dims = self.dims(stmt.results[0])?;
+        let is_last_use =
+            stmt.args[0].as_var().is_some_and(|var| self.active.plan.successors.contains_key(&var));
+        let flat = |this: &Self, val: &Val| match val {
+            Val::Registers(rows) => {
+                let dims = [&[rows.dims[0] * rows.dims[1]], &rows.dims[2..]].concat();
+                Some(this.registers(rows.scalar, dims, rows.values.clone()))
+            }
+            Val::Array(array) => array.merged().map(|flat| {
+                Array { dims: dims.clone(), is_owned: array.is_owned && is_last_use, ..flat }.into()
+            }),
+            _ => None,
+        };
+        if let Some(flat) = nested.0.iter().map(|val| flat(self, val)).collect() {
+            return Ok(vec![flat]);
+        }
+        let places = self.place_for(stmt.results[0], stmt)?;
+        let rows = self.in_memory(nested.get(0)).dims;
+        let split = places.map(|place| {
+            let strides = [&[&place.strides[0] * &rows[1]], &place.strides[..]].concat();
+            Array { dims: rows.clone(), strides, ..place.clone() }
+        });
+        self.assign(&split, nested)?;
+        Ok(vec![places.map(|array| array.clone().into())])
+    }
+
+    pub(super) fn undefined(&mut self, stmt: &Stmt) -> Lowered<Vec<Copies<Val>>> {
+        self.with_arrays(
+            &stmt.results,
+            |_, _, scalar| Scalar::zero(scalar).into(),
+            |this, _| this.code.filled(POINTER, 0),
+        )
+    }
+
+    /// Values for a group of variables, whose arrays are dense and may have lengths in the group.
+    pub(super) fn with_arrays(
+        &mut self,
+        vars: &[Var],
+        mut scalar: impl FnMut(&mut Self, usize, ScalarType) -> Val,
+        mut base: impl FnMut(&mut Self, usize) -> Value,
+    ) -> Lowered<Vec<Copies<Val>>> {
+        let function = self.active.function;
+        for (position, &var) in
+            vars.iter().enumerate().filter(|(_, var)| !function.ty(**var).is_array())
+        {
+            let val = scalar(self, position, function.ty(var).scalar);
+            self.bind(var, Copies::one(val));
+        }
+        for (position, &var) in
+            vars.iter().enumerate().filter(|(_, var)| function.ty(**var).is_array())
+        {
+            let array =
+                Array::dense(function.ty(var).scalar, base(self, position), self.dims(var)?, 1);
+            self.bind(var, Copies::one(array.into()));
+        }
+        Ok(vars.iter().map(|&var| self.var(var).clone()).collect())
+    }
+
+    /// A dense copy in memory that `memory` takes, so that a pointer and lengths describe it.
+    pub(super) fn detached(
+        &mut self,
+        val: &Val,
+        memory: fn(Value) -> Expr,
+    ) -> Lowered<(Array, Value)> {
+        let from = self.in_memory(val);
+        let bytes = self.bytes(from.scalar.bytes(), &from.dims);
+        let base = self.code.emit(POINTER, memory(bytes));
+        let copy = Array::dense(from.scalar, base, from.dims.clone(), 1);
+        self.assign_one(&copy, &from.into()).map(|()| (copy, bytes))
+    }
+}
+
+impl Registers {
+    /// The values that constant subscripts select. Code that never runs may be out of bounds.
+    fn range(&self, subscripts: &[Addr]) -> Option<std::ops::Range<usize>> {
+        let (mut start, mut count) = (0, self.values.len());
+        for (subscript, &dim) in subscripts.iter().zip(&self.dims) {
+            let index =
+                usize::try_from(subscript.as_constant()?).ok().filter(|&index| index < dim)?;
+            count /= dim;
+            start += index * count;
+        }
+        Some(start..start + count)
+    }
+}

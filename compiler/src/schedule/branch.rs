@@ -1,0 +1,265 @@
+//! Branches and loops that keep their order. A condition that differs between lanes is a mask.
+
+use super::carry::Cells;
+use super::code::BOOL;
+use super::value::{Addr, Copies, Val};
+use super::{Decision, Lowered, Tile, Writer};
+use crate::ir::{Region, Stmt};
+use crate::lir::{self, Binary, Slot, Type, Unary, Value};
+use std::cell::RefCell;
+
+/// The loop that a branch may continue.
+struct Repetition {
+    state: Cells,
+    /// The lanes that go round again.
+    again: Slot,
+    /// Whether lanes may leave at different times.
+    diverges: bool,
+    /// What turned out to differ between lanes: each state, and last the time of leaving.
+    varying: RefCell<Vec<bool>>,
+}
+
+impl<'a> Writer<'a, '_> {
+    pub(super) fn branch(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
+        let gives_scalars =
+            stmt.results.iter().all(|&var| !self.active.function.ty(var).is_array());
+        if let Some(taken) =
+            self.operand(&stmt.args[0]).get(0).as_constant().filter(|_| gives_scalars)
+        {
+            return self.region(&stmt.regions[usize::from(!taken.as_bool())], &[]);
+        }
+        let results = self.result_cells(stmt, |this, source| this.exclusive(this.var(source)))?;
+        self.branches(stmt, &results, None)?;
+        self.read(&results)
+    }
+
+    fn branches(
+        &mut self,
+        stmt: &'a Stmt,
+        results: &Cells,
+        repetition: Option<&Repetition>,
+    ) -> Lowered<()> {
+        let condition = self.operand(&stmt.args[0]).get(0).clone();
+        let arm = |this: &mut Self, side: usize| {
+            crate::with_stack(|| this.deliver(&stmt.regions[side], results, repetition))
+        };
+        if let Some(known) = condition.as_constant().filter(|_| repetition.is_none()) {
+            return arm(self, usize::from(!known.as_bool()));
+        }
+        let lanes = self.lanes(&condition);
+        let condition = self.value(&condition, lanes);
+        if lanes == 1 {
+            let (then, otherwise) =
+                (self.block(|this| arm(this, 0))?, self.block(|this| arm(this, 1))?);
+            self.code.push(lir::Stmt::If { condition, then, otherwise });
+            return Ok(());
+        }
+        if let Some(repetition) = repetition.filter(|repetition| !repetition.diverges) {
+            repetition.varying.borrow_mut().fill(true);
+            return Ok(());
+        }
+        for (side, taken) in
+            [condition, self.code.unary(Unary::Not, condition)].into_iter().enumerate()
+        {
+            let mask = self.masked(taken);
+            let any = self.any(mask);
+            self.in_tile(Tile { mask: Some(mask), ..self.tile }, |this| {
+                this.when(any, |this| arm(this, side))
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Those of these lanes that are on.
+    pub(super) fn masked(&mut self, lanes: Value) -> Value {
+        match self.tile.mask {
+            Some(mask) if self.code.ty(lanes).lanes > 1 => {
+                self.code.binary(Binary::And, mask, lanes)
+            }
+            _ => lanes,
+        }
+    }
+
+    /// Writes a region, and hands what it ends with to the results or to the loop's next round.
+    fn deliver(
+        &mut self,
+        region: &'a Region,
+        results: &Cells,
+        repetition: Option<&Repetition>,
+    ) -> Lowered<()> {
+        if let Some((last, before)) =
+            region.stmts.split_last().filter(|(last, _)| last.may_continue())
+        {
+            self.stmts(before)?;
+            return self.branches(last, results, repetition);
+        }
+        let repetition = repetition.filter(|_| region.continues);
+        let cells = repetition.map_or(results, |repetition| &repetition.state);
+        let wanted = self.wanted(cells);
+        let vals = self.region(region, &wanted)?;
+        let Some(Repetition { again, varying, diverges, .. }) = repetition else {
+            return self.write(cells, &wanted, &vals);
+        };
+        let mut fits = true;
+        for ((lanes, vals), varying) in
+            cells.lanes().zip(&vals).zip(varying.borrow_mut().iter_mut())
+        {
+            if lanes.is_some_and(|lanes| self.lanes(vals.get(0)) > lanes) {
+                (*varying, fits) = (true, false);
+            }
+        }
+        let going_on = match self.tile.mask.filter(|_| *diverges) {
+            Some(mask) => {
+                let others = self.code.get(*again);
+                self.code.binary(Binary::Or, others, mask)
+            }
+            None => self.code.filled(BOOL, 1),
+        };
+        self.code.push(lir::Stmt::Set(*again, going_on));
+        if fits { self.write(cells, &wanted, &vals) } else { Ok(()) }
+    }
+
+    /// A `loop`. As much of its state as can be is kept out of the lanes, which takes a few tries.
+    pub(super) fn repeat(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
+        let first = self.operands(&stmt.args);
+        let mut varying: Vec<_> =
+            first.iter().map(|vals| !self.is_uniform(vals)).chain([false]).collect();
+        loop {
+            let checkpoint = self.code.checkpoint();
+            let (results, found) = self.try_repeat(stmt, &first, &varying)?;
+            if found == varying {
+                return self.read(&results);
+            }
+            self.code.roll_back(&checkpoint);
+            varying = found;
+        }
+    }
+
+    fn try_repeat(
+        &mut self,
+        stmt: &'a Stmt,
+        first: &[Copies<Val>],
+        varying: &[bool],
+    ) -> Lowered<(Cells, Vec<bool>)> {
+        let body = &stmt.regions[0];
+        let (lanes, diverges) = (self.tile.lanes, varying[first.len()]);
+        // The results' buffers come first, as an open state frees all that lies above it.
+        let mut reused = Vec::new();
+        for (k, &state) in body.params.iter().enumerate() {
+            let is_updated = self.active.plan.updated_states.contains(&state);
+            reused.push(is_updated.then(|| self.writable(stmt, k, state)).transpose()?);
+        }
+        let inherited =
+            |_: &Self, state| reused[body.params.iter().position(|&each| each == state)?].clone();
+        let results = self.result_cells(stmt, inherited)?;
+        let state = self.state_cells(
+            &body.params,
+            first,
+            |k| if varying[k] { lanes } else { 1 },
+            |_, k| Ok(reused[k].clone()),
+        )?;
+        if diverges && state.has_arrays() {
+            return Err("a loop inside it carries arrays and ends at different times");
+        }
+
+        let flags = Type { lanes: if diverges { lanes } else { 1 }, ..BOOL };
+        let again = self.code.slot(flags);
+        let all = self.tile.mask.filter(|_| diverges).unwrap_or_else(|| self.code.filled(flags, 1));
+        self.code.push(lir::Stmt::Set(again, all));
+        let repetition =
+            Repetition { state, again, diverges, varying: RefCell::new(varying.to_vec()) };
+        let mut goes_on = all;
+        let block = self.block(|this| {
+            let mask = if diverges { Some(this.code.get(again)) } else { this.tile.mask };
+            let none = this.code.filled(flags, 0);
+            this.code.push(lir::Stmt::Set(again, none));
+            this.read(&repetition.state)?;
+            this.in_tile(Tile { mask, ..this.tile }, |this| {
+                this.deliver(body, &results, Some(&repetition))
+            })?;
+            let flags = this.code.get(again);
+            goes_on = this.any(flags);
+            if !repetition.state.has_open_arrays() {
+                this.code.release_at_end(Some(goes_on));
+            }
+            Ok(())
+        })?;
+        self.code.push(lir::Stmt::Repeat { body: block, again: goes_on });
+        Ok((results, repetition.varying.into_inner()))
+    }
+
+    pub(super) fn steps(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
+        let body = &stmt.regions[0];
+        let (index, states) = (body.params[0], &body.params[1..]);
+        let length = self.length(stmt.args[0].int())?;
+        let mut first = self.operands(&stmt.args[1..]);
+        let arrays = stmt.results[states.len()..].iter().map(|&var| self.place_for(var, stmt));
+        let arrays = arrays.collect::<Lowered<Vec<_>>>()?;
+        let filled = arrays.iter().map(|places| places.map(|a| a.clone().into()));
+        if let Some(last) = self.scan(stmt, &arrays) {
+            return Ok(last.into_iter().chain(filled).collect());
+        }
+        // Gives the next state, having stored this step's elements.
+        let step = |this: &mut Self, i: Addr, mut wanted: Vec<_>| {
+            let rows: Vec<_> =
+                arrays.iter().map(|places| places.map(|place| place.row(&i))).collect();
+            this.bind(index, Copies::one(Val::Int(i)));
+            wanted.extend(rows.iter().cloned().map(Some));
+            let mut next = this.region(body, &wanted)?;
+            let elements = next.split_off(states.len());
+            rows.iter()
+                .zip(&elements)
+                .try_for_each(|(rows, vals)| this.assign(rows, vals))
+                .map(|()| next)
+        };
+
+        if self.is_short(stmt) {
+            self.note(index, stmt.span, Decision::Unrolled);
+            for i in 0..length.constant_term() {
+                self.bind_all(states, first);
+                first = step(self, i.into(), vec![None; states.len()])?;
+            }
+        } else {
+            let decision = if self.tile.lanes > 1 {
+                Decision::LaneWise
+            } else {
+                Decision::NotVectorised("its order matters")
+            };
+            self.note(index, stmt.span, decision);
+            let lanes = self.tile.lanes;
+            let cells = self.state_cells(
+                states,
+                &first,
+                |_| lanes,
+                |this, k| {
+                    let is_updated = this.active.plan.updated_states.contains(&states[k]);
+                    is_updated.then(|| this.writable(stmt, k + 1, stmt.results[k])).transpose()
+                },
+            )?;
+            self.count(&Addr::default(), &length, |this, i| {
+                this.read(&cells)?;
+                let wanted = this.wanted(&cells);
+                let next = step(this, i, wanted.clone())?;
+                this.write(&cells, &wanted, &next)?;
+                this.code.current().allocates &= !cells.has_open_arrays();
+                Ok(())
+            })?;
+            first = self.read(&cells)?;
+        }
+        Ok(first.into_iter().chain(filled).collect())
+    }
+
+    /// Whether a `steps` or a `reduce` over scalars is better as straight-line code.
+    pub(super) fn is_short(&mut self, stmt: &Stmt) -> bool {
+        let most = match () {
+            () if self.reads_registers(stmt) => super::arrays::MOST_IN_REGISTERS as i64,
+            // The copies of a tile may then turn out to share their loads.
+            () if self.tile.lanes > 1 && self.tile.copies > 1 => 16,
+            () => 8,
+        };
+        self.options.level > crate::options::OptLevel::O0
+            && stmt.args[0].int().as_constant().is_some_and(|length| length <= most)
+            && stmt.args.iter().all(|arg| self.active.function.array(arg).is_none())
+            && self.fits_unrolled(stmt)
+    }
+}

@@ -1,0 +1,328 @@
+//! Calls. A small callee is written in place. Any other gets a version for the strides of its
+//! arrays and the lanes of its caller, and writes its arrays to where the caller wants them.
+
+use super::access::Pattern;
+use super::code::{BOOL, INT, POINTER};
+use super::value::{Addr, Array, Copies, Val, vector};
+use super::work::UNROLLING_BUDGET;
+use super::{Activation, Lowered, Tile, Writer};
+use crate::ir::{FunctionId, Stmt};
+use crate::lir::{self, Expr, Type, Value};
+use crate::options::OptLevel;
+use rustc_hash::FxHashMap;
+
+/// On one lane, a callee that weighs more keeps its own function.
+const LIGHT_CALLEE: usize = 64;
+/// The cycles of any recursive call, whose true cost depends on values that are not known.
+const RECURSIVE_CYCLES: f64 = 1e6;
+
+#[derive(Default)]
+pub struct Instances {
+    known: FxHashMap<Key, Lowered<lir::FunctionId>>,
+    pub cycles: FxHashMap<lir::FunctionId, f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Key {
+    function: FunctionId,
+    lanes: usize,
+    is_masked: bool,
+    may_thread: bool,
+    params: Vec<Passing>,
+    results: Vec<Passing>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+enum Passing {
+    Scalar {
+        lanes: usize,
+    },
+    /// A pointer, then each stride that is not known here; the lanes' stride comes first.
+    Array {
+        strides: Vec<Option<i64>>,
+    },
+    /// A result that the callee allocates, and returns as a pointer.
+    Open,
+}
+
+impl<'a> Writer<'a, '_> {
+    pub(super) fn inlines(&mut self, callee: FunctionId) -> bool {
+        let most = if self.tile.lanes > 1 { UNROLLING_BUDGET } else { LIGHT_CALLEE };
+        let body = &self.analyses.program.function(callee).body;
+        self.options.level > OptLevel::O0
+            && !self.analyses.graph.summary(callee).is_recursive
+            && self.region_weight(body).is_some_and(|weight| weight <= most)
+    }
+
+    fn inline(
+        &mut self,
+        stmt: &Stmt,
+        callee: FunctionId,
+        args: &[Copies<Val>],
+    ) -> Lowered<Vec<Copies<Val>>> {
+        let place = |&var: &_| {
+            let is_closed = !self.active.function.ty(var).depends_on(&stmt.results);
+            is_closed.then(|| self.shared_place(var)).flatten().or_else(|| self.destination(var))
+        };
+        let wanted: Vec<_> = stmt.results.iter().map(place).collect();
+        let caller = std::mem::replace(&mut self.active, Activation::new(self.analyses, callee));
+        let body = &self.active.function.body;
+        self.bind_all(&body.params, args.iter().map(|vals| vals.map(Val::borrowed)));
+        let results = self.region(body, &wanted);
+        self.active = caller;
+        // Two results may be one array.
+        let results = results?;
+        Ok(if results.len() == 1 {
+            results
+        } else {
+            results.iter().map(|vals| vals.map(Val::borrowed)).collect()
+        })
+    }
+
+    pub(super) fn call(
+        &mut self,
+        stmt: &Stmt,
+        callee: FunctionId,
+        args: Vec<Copies<Val>>,
+    ) -> Lowered<Vec<Copies<Val>>> {
+        if self.inlines(callee) {
+            return self.inline(stmt, callee, &args);
+        }
+        let is_recursive = self.analyses.graph.summary(callee).is_recursive;
+        let (function, Tile { lanes, mask, .. }) = (self.active.function, self.tile);
+        let mut arguments = Vec::new();
+        // A recursion may multiply its strides without end, and its versions are costly to compile.
+        // So on one lane it has a dense one and a general one, and both may use threads.
+        let wanted = stmt.results.iter().filter_map(|&var| self.destination(var));
+        let is_strided = |array: &Array| array.strides.last().is_some_and(|last| *last != 1.into());
+        let is_general = is_recursive
+            && lanes == 1
+            && (wanted.into_iter().any(|places| is_strided(places.get(0)))
+                || args.iter().any(|vals| matches!(vals.get(0), Val::Array(a) if is_strided(a))));
+        let keeps = |stride: i64| !is_general && (!is_recursive || matches!(stride, 0 | 1));
+        let mut params = Vec::new();
+        for val in args.iter().map(|vals| vals.get(0)) {
+            params.push(if val.is_array() {
+                let array = self.regular(val)?;
+                self.pass(&array, &keeps, &mut arguments)
+            } else {
+                let lanes = self.lanes(val);
+                arguments.push(self.value(val, lanes));
+                Passing::Scalar { lanes }
+            });
+        }
+        let (mut results, mut returned, mut vals) = (Vec::new(), Vec::new(), Vec::new());
+        for (position, &var) in stmt.results.iter().enumerate() {
+            let ty = function.ty(var);
+            let (passing, val) = if !ty.is_array() {
+                returned.push(self.code.value(vector(ty.scalar, lanes)));
+                (Passing::Scalar { lanes }, Val::of(ty.scalar, returned[returned.len() - 1]))
+            } else if ty.depends_on(&stmt.results) || self.returns_shared(callee, position) {
+                (lanes == 1)
+                    .then_some(())
+                    .ok_or("the length of an array inside it depends on data")?;
+                returned.push(self.code.value(POINTER));
+                self.code.current().allocates = true;
+                (
+                    Passing::Open,
+                    Array::dense(ty.scalar, returned[returned.len() - 1], Vec::new(), 1).into(),
+                )
+            } else {
+                let place = self.place_for(var, stmt)?.get(0).clone();
+                (self.pass(&place, &keeps, &mut arguments), place.into())
+            };
+            self.bind(var, Copies::one(val.clone()));
+            results.push(passing);
+            vals.push(val);
+        }
+        arguments.extend(mask);
+        let is_threaded = self.options.level >= OptLevel::O2 && lanes == 1;
+        let may_thread = self.tile.callees_may_thread || is_recursive && is_threaded;
+        let key =
+            Key { function: callee, lanes, is_masked: mask.is_some(), may_thread, params, results };
+        for ((val, passing), &var) in vals.iter_mut().zip(&key.results).zip(&stmt.results) {
+            if let (Passing::Open, Val::Array(array)) = (passing, &*val) {
+                *val = Array::dense(array.scalar, array.base, self.dims(var)?, 1).owned().into();
+            }
+        }
+        let function = crate::with_stack(|| self.instance(key, is_recursive))?;
+        self.code.push(lir::Stmt::Call { results: returned, function, arguments });
+        Ok(vals.into_iter().map(Copies::one).collect())
+    }
+
+    /// The array, or a copy of it, in which strides say where each lane's elements are.
+    fn regular(&mut self, val: &Val) -> Lowered<Array> {
+        let array = self.in_memory(val);
+        let is_irregular = matches!(self.pattern(&array.offset).1, Pattern::Irregular)
+            || array.strides.iter().any(|stride| self.code.lanes_of(stride) > 1);
+        Ok(if is_irregular {
+            self.copied(&Copies::one(val.clone()))?.get(0).clone()
+        } else {
+            array
+        })
+    }
+
+    /// `keeps` says which constant strides the version is made for.
+    fn pass(
+        &mut self,
+        array: &Array,
+        keeps: &dyn Fn(i64) -> bool,
+        arguments: &mut Vec<Value>,
+    ) -> Passing {
+        let (first, pattern) = self.pattern(&array.offset);
+        let across = if let Pattern::Strided(stride) = pattern { stride } else { Addr::default() };
+        arguments.push(self.code.address(array.base, &first, array.scalar.bytes()));
+        let is_single = self.tile.lanes == 1;
+        let known = |(position, stride): (usize, &Addr)| {
+            let known = stride.as_constant().filter(|&s| keeps(s) || position == 0 && is_single);
+            arguments.extend(known.is_none().then(|| self.code.int(stride)));
+            known
+        };
+        Passing::Array {
+            strides: [&across].into_iter().chain(&array.strides).enumerate().map(known).collect(),
+        }
+    }
+
+    fn instance(&mut self, key: Key, is_recursive: bool) -> Lowered<lir::FunctionId> {
+        if let Some(known) = self.shared.instances.known.get(&key) {
+            return *known;
+        }
+        let id = lir::FunctionId::new(self.shared.module.functions.len());
+        self.shared.module.functions.push(lir::Function::default());
+        if is_recursive {
+            let is_scattered =
+                |p: &Passing| matches!(p, Passing::Array { strides } if strides[0].is_none());
+            let gathers = key.params.iter().chain(&key.results).any(is_scattered);
+            let cycles = RECURSIVE_CYCLES * if gathers { 2.0 * key.lanes as f64 } else { 1.0 };
+            self.shared.instances.cycles.insert(id, cycles);
+            if self.is_trial {
+                return Ok(id);
+            }
+        }
+        self.shared.instances.known.insert(key.clone(), Ok(id));
+        let mut writer =
+            Writer::new(self.analyses, self.sources, self.options, self.shared, key.function);
+        match writer.version(&key) {
+            Ok(results) => {
+                let code = std::mem::replace(
+                    &mut writer.code,
+                    super::code::Code::new(String::new(), false, 0),
+                );
+                let function = code.finish(results);
+                let cycles = super::cost::cycles(
+                    &function.body,
+                    &function,
+                    &self.shared.instances,
+                    self.options,
+                );
+                self.shared.instances.cycles.entry(id).or_insert(cycles);
+                self.shared.module.functions[id.index()] = function;
+                Ok(id)
+            }
+            Err(refusal) => {
+                // What was made meanwhile may call this one.
+                self.shared
+                    .instances
+                    .known
+                    .retain(|_, known| !known.is_ok_and(|other| other >= id));
+                self.shared.instances.known.insert(key, Err(refusal));
+                Err(refusal)
+            }
+        }
+    }
+
+    /// Writes this writer's function as the key asks, and gives what it returns.
+    fn version(&mut self, key: &Key) -> Lowered<Vec<Value>> {
+        let function = self.active.function;
+        let body = &function.body;
+        self.tile = Tile { lanes: key.lanes, ..Tile::scalar(key.may_thread) };
+        if key.lanes > 1 {
+            self.code.function.name += &format!(".lanes={}", key.lanes);
+        }
+        let mut arrays = Vec::new();
+        for (&var, passing) in body.params.iter().zip(&key.params) {
+            let scalar = function.ty(var).scalar;
+            match passing {
+                Passing::Array { strides } => arrays.push((var, self.receive(scalar, strides))),
+                Passing::Scalar { lanes } => {
+                    let param = self.code.param(vector(scalar, *lanes));
+                    self.bind(var, Copies::one(Val::of(scalar, param)));
+                }
+                Passing::Open => unreachable!("only results are open"),
+            }
+        }
+        for (var, array) in arrays {
+            let array = Array { dims: self.dims(var)?, ..array };
+            self.bind(var, Copies::one(array.into()));
+        }
+        let place = |(result, passing): (_, &Passing)| match passing {
+            Passing::Array { strides } => {
+                Some(Copies::one(self.receive(function.type_of(result).scalar, strides)))
+            }
+            _ => None,
+        };
+        let wanted: Vec<_> = body.results.iter().zip(&key.results).map(place).collect();
+        self.tile.mask = key.is_masked.then(|| self.code.param(Type { lanes: key.lanes, ..BOOL }));
+
+        let results = self.region(body, &wanted)?;
+        let mut returned = Vec::new();
+        for (position, vals) in results.iter().enumerate() {
+            match (&key.results[position], &wanted[position]) {
+                (_, Some(place)) => self.assign(place, vals)?,
+                (Passing::Open, _) if self.returns_shared(key.function, position) => {
+                    returned.push(self.shareable(vals.get(0))?.base)
+                }
+                (Passing::Open, _) => {
+                    returned.push(self.detached(vals.get(0), Expr::Allocate)?.0.base)
+                }
+                _ => returned.push(self.value(vals.get(0), key.lanes)),
+            }
+        }
+        if !key.results.contains(&Passing::Open) {
+            self.code.release_at_end(None);
+        }
+        Ok(returned)
+    }
+
+    /// An array that [`Self::pass`] passed, with 0 for its lengths.
+    fn receive(&mut self, scalar: crate::scalar::ScalarType, strides: &[Option<i64>]) -> Array {
+        let base = self.code.param(POINTER);
+        let stride = |known: &Option<i64>| {
+            known.map_or_else(|| Addr::var(self.code.param(INT)), Addr::constant)
+        };
+        let mut strides: Vec<_> = strides.iter().map(stride).collect();
+        let offset = strides.remove(0) * &Addr::var(self.code.lane(self.tile.lanes));
+        Array {
+            scalar,
+            base,
+            offset,
+            dims: vec![Addr::default(); strides.len()],
+            strides,
+            is_owned: false,
+        }
+    }
+}
+
+/// Drops the versions that were only written for plans that lost.
+pub fn keep_called(module: &mut lir::Module) {
+    let mut order = module.entries.clone();
+    let mut numbers: FxHashMap<_, _> =
+        order.iter().enumerate().map(|(k, &id)| (id, lir::FunctionId::new(k))).collect();
+    let mut kept = Vec::new();
+    while let Some(id) = order.get(kept.len()) {
+        let mut function = std::mem::take(&mut module.functions[id.index()]);
+        lir::walk_mut(&mut function.body, &mut |stmt| {
+            if let lir::Stmt::Call { function, .. }
+            | lir::Stmt::Channel { call: lir::ChannelCall::Fork(function), .. } = stmt
+            {
+                *function = *numbers.entry(*function).or_insert_with_key(|&callee| {
+                    order.push(callee);
+                    lir::FunctionId::new(order.len() - 1)
+                });
+            }
+        });
+        kept.push(function);
+    }
+    module.entries = (0..module.entries.len()).map(lir::FunctionId::new).collect();
+    module.functions = kept;
+}

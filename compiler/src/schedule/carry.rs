@@ -1,0 +1,252 @@
+//! What crosses the end of a block: the results of a branch, and the state of a loop.
+
+use super::code::{INT, POINTER};
+use super::value::{Array, Copies, Val, vector};
+use super::{Lowered, Writer};
+use crate::ir::{Stmt, Var};
+use crate::lir::{self, Expr, Slot, Value};
+use crate::scalar::ScalarType;
+
+/// Holds a group of variables while control flow comes together.
+pub struct Cells {
+    vars: Vec<Var>,
+    cells: Vec<Cell>,
+    /// The mask under which they were made. Under any other, a write leaves some lanes alone.
+    mask: Option<Value>,
+    /// Below this mark of the frames lie none of the open arrays, if a loop replaces those.
+    floor: Option<Value>,
+}
+
+pub enum Cell {
+    Scalar {
+        ty: ScalarType,
+        lanes: usize,
+        slots: Copies<Slot>,
+    },
+    /// Memory that nothing reads meanwhile, so an array can be computed straight into it.
+    Fresh(Copies<Array>),
+    /// Memory that holds an array which the new one may be an update of.
+    Reused(Copies<Array>),
+    /// Two buffers like `layout` that take turns.
+    Swapped {
+        current: Slot,
+        spare: Slot,
+        layout: Array,
+    },
+    /// A pointer to a dense array whose lengths are in other cells.
+    Open(Slot),
+    /// The address and the owner of an array that threads may share.
+    Shared([Slot; 2]),
+}
+
+impl Cells {
+    /// Whether they hold memory that the body of a loop must not free.
+    pub fn has_open_arrays(&self) -> bool {
+        self.cells.iter().any(|cell| matches!(cell, Cell::Open(_)))
+    }
+
+    pub fn has_arrays(&self) -> bool {
+        self.cells.iter().any(|cell| !matches!(cell, Cell::Scalar { .. }))
+    }
+
+    pub fn lanes(&self) -> impl Iterator<Item = Option<usize>> {
+        self.cells.iter().map(|cell| match cell {
+            Cell::Scalar { lanes, .. } => Some(*lanes),
+            _ => None,
+        })
+    }
+}
+
+impl<'a> Writer<'a, '_> {
+    pub(super) fn scalar_cell(&mut self, ty: ScalarType, lanes: usize) -> Cell {
+        let slots = (0..self.tile.copies).map(|_| self.code.slot(vector(ty, lanes))).collect();
+        Cell::Scalar { ty, lanes, slots }
+    }
+
+    fn open_cell(&mut self) -> Lowered<Cell> {
+        let refusal = "the length of an array inside it depends on data";
+        self.tile.is_single().then(|| Cell::Open(self.code.slot(POINTER))).ok_or(refusal)
+    }
+
+    /// Cells for the results of a statement. `inherited` gives the memory that an array takes over.
+    pub(super) fn result_cells(
+        &mut self,
+        stmt: &Stmt,
+        inherited: impl Fn(&Self, Var) -> Option<Copies<Array>>,
+    ) -> Lowered<Cells> {
+        let mut cells = Vec::new();
+        for &var in &stmt.results {
+            let ty = self.active.function.ty(var);
+            let reused =
+                self.active.plan.heirs.get(&var).and_then(|&source| inherited(self, source));
+            cells.push(match reused {
+                _ if !ty.is_array() => self.scalar_cell(ty.scalar, self.tile.lanes),
+                _ if let Some(slots) = self.pointer_slots(var) => Cell::Shared(slots),
+                _ if ty.depends_on(&stmt.results) => self.open_cell()?,
+                Some(places) => Cell::Reused(places),
+                None => Cell::Fresh(self.place_for(var, stmt)?),
+            });
+        }
+        for cell in &cells {
+            // A masked write reads the old value.
+            if let Cell::Scalar { ty, lanes: lanes @ 2.., slots } = cell {
+                let zero = self.code.filled(vector(*ty, *lanes), 0);
+                slots.0.iter().for_each(|&slot| self.code.push(lir::Stmt::Set(slot, zero)));
+            }
+        }
+        Ok(Cells { vars: stmt.results.clone(), cells, mask: self.tile.mask, floor: None })
+    }
+
+    /// Cells for the state of a loop, holding its first values. A scalar has the lanes that
+    /// `lanes` gives for it, and an array is updated in the memory that `reused` gives, if any.
+    pub(super) fn state_cells(
+        &mut self,
+        vars: &[Var],
+        first: &[Copies<Val>],
+        lanes: impl Fn(usize) -> usize,
+        mut reused: impl FnMut(&mut Self, usize) -> Lowered<Option<Copies<Array>>>,
+    ) -> Lowered<Cells> {
+        let mut cells = Vec::new();
+        let mut first = first.to_vec();
+        for (position, &var) in vars.iter().enumerate() {
+            let ty = self.active.function.ty(var);
+            cells.push(if !ty.is_array() {
+                self.scalar_cell(ty.scalar, lanes(position))
+            } else if let Some(slots) = self.pointer_slots(var) {
+                Cell::Shared(slots)
+            } else if ty.depends_on(vars) {
+                self.open_cell()?
+            } else if let Some(places) = reused(self, position)? {
+                first[position] = places.map(|place| place.clone().into());
+                Cell::Reused(places)
+            } else {
+                let dims = self.dims(var)?;
+                let [layout, other] = [(); 2].map(|()| {
+                    let shared = self.shared_place(var);
+                    shared.unwrap_or_else(|| self.allocate(ty.scalar, &dims)).get(0).clone()
+                });
+                let [current, spare] = [other.base, layout.base].map(|base| {
+                    let slot = self.code.slot(POINTER);
+                    self.code.push(lir::Stmt::Set(slot, base));
+                    slot
+                });
+                Cell::Swapped { current, spare, layout }
+            });
+        }
+        let mut cells = Cells { vars: vars.to_vec(), cells, mask: self.tile.mask, floor: None };
+        if cells.has_open_arrays() {
+            // A first value in registers may need memory of its own, which must lie below the floor.
+            first
+                .iter()
+                .filter(|vals| vals.get(0).is_array())
+                .for_each(|vals| _ = self.in_memory(vals.get(0)));
+            cells.floor = Some(self.code.emit(INT, Expr::Mark));
+        }
+        let wanted = self.wanted(&cells);
+        self.write(&cells, &wanted, &first)?;
+        Ok(cells)
+    }
+
+    /// Where the next arrays can be computed directly. Ask once for each write.
+    pub(super) fn wanted(&mut self, cells: &Cells) -> Vec<Option<Copies<Array>>> {
+        let place = |cell: &Cell| match cell {
+            Cell::Fresh(places) => Some(places.clone()),
+            Cell::Swapped { spare, layout, .. } => {
+                Some(Copies::one(Array { base: self.code.get(*spare), ..layout.clone() }))
+            }
+            _ => None,
+        };
+        cells.cells.iter().map(place).collect()
+    }
+
+    pub(super) fn write(
+        &mut self,
+        cells: &Cells,
+        wanted: &[Option<Copies<Array>>],
+        vals: &[Copies<Val>],
+    ) -> Lowered<()> {
+        let (mut fixed, mut open) = (Vec::new(), Vec::new());
+        for ((cell, wanted), vals) in cells.cells.iter().zip(wanted).zip(vals) {
+            match (cell, wanted) {
+                (Cell::Scalar { lanes, slots, .. }, _) => self.set(slots, *lanes, vals, cells.mask),
+                (Cell::Shared(slots), _) => self.write_pointer(*slots, vals.get(0))?,
+                (Cell::Open(slot), _) => {
+                    open.push((*slot, self.detached(vals.get(0), Expr::Allocate)?))
+                }
+                (Cell::Reused(places), _) | (_, Some(places)) => {
+                    fixed.push((places.clone(), vals.clone()))
+                }
+                (Cell::Fresh(_) | Cell::Swapped { .. }, None) => {
+                    unreachable!("these are always wanted")
+                }
+            }
+        }
+        self.assign_together(fixed)?;
+        for cell in &cells.cells {
+            if let Cell::Swapped { current, spare, .. } = *cell {
+                let (old, new) = (self.code.get(current), self.code.get(spare));
+                self.code.push(lir::Stmt::Set(current, new));
+                self.code.push(lir::Stmt::Set(spare, old));
+            }
+        }
+        // Moving the open arrays down to the floor keeps a loop's memory from growing.
+        self.code.current().stmts.extend(cells.floor.map(lir::Stmt::Release));
+        for (slot, (copy, bytes)) in open {
+            let mut base = copy.base;
+            if cells.floor.is_some() {
+                base = self.code.emit(POINTER, Expr::Allocate(bytes));
+                self.code.push(lir::Stmt::Move { to: base, from: copy.base, bytes });
+            }
+            self.code.push(lir::Stmt::Set(slot, base));
+        }
+        Ok(())
+    }
+
+    fn set(
+        &mut self,
+        slots: &Copies<Slot>,
+        lanes: usize,
+        vals: &Copies<Val>,
+        own_mask: Option<Value>,
+    ) {
+        for (copy, &slot) in slots.0.iter().enumerate() {
+            let mut val = vals.get(copy).clone();
+            if let Some(mask) = self.tile.mask.filter(|_| self.tile.mask != own_mask) {
+                let old = Val::of(val.scalar(), self.code.get(slot));
+                val = self.select(&Val::of(ScalarType::Bool, mask), &val, &old);
+            }
+            let value = self.value(&val, lanes);
+            self.code.push(lir::Stmt::Set(slot, value));
+        }
+    }
+
+    /// Binds the variables to what the cells hold, and gives that.
+    pub(super) fn read(&mut self, cells: &Cells) -> Lowered<Vec<Copies<Val>>> {
+        for (cell, &var) in cells.cells.iter().zip(&cells.vars) {
+            if let Cell::Scalar { ty, slots, .. } = cell {
+                let vals = slots.map(|&slot| Val::of(*ty, self.code.get(slot)));
+                self.bind(var, vals);
+            }
+        }
+        for (cell, &var) in cells.cells.iter().zip(&cells.vars) {
+            let arrays = match cell {
+                Cell::Scalar { .. } => continue,
+                Cell::Shared(slots) => {
+                    let val = self.read_pointer(*slots, var)?;
+                    self.bind(var, Copies::one(val));
+                    continue;
+                }
+                Cell::Fresh(places) | Cell::Reused(places) => places.clone(),
+                Cell::Swapped { current, layout, .. } => {
+                    Copies::one(Array { base: self.code.get(*current), ..layout.clone() })
+                }
+                Cell::Open(slot) => {
+                    let (scalar, dims) = (self.active.function.ty(var).scalar, self.dims(var)?);
+                    Copies::one(Array::dense(scalar, self.code.get(*slot), dims, 1))
+                }
+            };
+            self.bind(var, arrays.map(|array| array.clone().owned().into()));
+        }
+        Ok(cells.vars.iter().map(|&var| self.var(var).clone()).collect())
+    }
+}

@@ -1,0 +1,153 @@
+//! Elementary functions on any number of lanes: inlined recipes, or calls of the runtime.
+
+use super::code::INT;
+use super::value::{Addr, Copies, Val, count_of, vector};
+use super::{Lowered, Writer};
+use crate::lir::{Binary, Expr, Stmt, Unary};
+use crate::scalar::{Math, Prim, Recipe, ScalarType, Step};
+
+fn in_copy(copy: usize, all: &[Copies<Val>]) -> Vec<Val> {
+    all.iter().map(|vals| vals.get(copy).clone()).collect()
+}
+
+impl Writer<'_, '_> {
+    /// The copies of a tile go through a recipe in step, which hides the latency of each.
+    pub(super) fn elementary(
+        &mut self,
+        function: Math,
+        args: &[Copies<Val>],
+    ) -> Lowered<Copies<Val>> {
+        let ty = args[0].get(0).scalar();
+        if (function, ty) == (Math::Rsqrt, ScalarType::F32)
+            && let Some(bits) = self.options.machine.root_estimate_bits()
+            && self.code.contracts
+            && args[0].0.iter().all(|x| x.as_constant().is_none())
+        {
+            return self.estimated_roots(&args[0], bits);
+        }
+        let bytes = self.lanes(args[0].get(0)) * ty.bytes();
+        let is_hot = bytes > ty.bytes() && !self.tile.is_cold;
+        if let Some(shortcut @ &Recipe { result, domain: Some(domain), .. }) = function.shortcut(ty)
+            && is_hot
+            && !self.options.machine.has_scaling(bytes)
+        {
+            let steps = self.follow(shortcut, args)?;
+            let holds = match &shortcut.steps[domain] {
+                Step::Apply(Prim::Lt, sides) if ty == ScalarType::F32 => {
+                    self.all_below(&steps[sides[0]], steps[sides[1]].get(0))?
+                }
+                _ => self.joined(Prim::And, &steps[domain].0)?,
+            };
+            return self.unless_rarely(&holds, &steps[result], |this| this.in_full(function, args));
+        }
+        self.in_full(function, args)
+    }
+
+    fn follow(&mut self, recipe: &Recipe, args: &[Copies<Val>]) -> Lowered<Vec<Copies<Val>>> {
+        recipe.follow(args, |prim, operands| {
+            (0..count_of(operands)).map(|copy| self.prim(prim, &in_copy(copy, operands))).collect()
+        })
+    }
+
+    pub(super) fn joined(&mut self, operator: Prim, vals: &[Val]) -> Lowered<Val> {
+        vals[1..]
+            .iter()
+            .try_fold(vals[0].clone(), |all, val| self.prim(operator, &[all, val.clone()]))
+    }
+
+    /// For magnitudes in `f32`, whose bits are in their order, with NaN the largest.
+    fn all_below(&mut self, sizes: &Copies<Val>, limit: &Val) -> Lowered<Val> {
+        let mut bits =
+            |val: &Val| self.prim(Prim::Reinterpret(ScalarType::I32), std::slice::from_ref(val));
+        let (limit, sizes) = (bits(limit)?, sizes.0.iter().map(bits).collect::<Lowered<Vec<_>>>()?);
+        let largest = self.joined(Prim::Max, &sizes)?;
+        self.prim(Prim::Lt, &[largest, limit])
+    }
+
+    /// The `usual` values if something holds in every lane, and else those that `otherwise` gives.
+    pub(super) fn unless_rarely(
+        &mut self,
+        holds: &Val,
+        usual: &Copies<Val>,
+        otherwise: impl FnOnce(&mut Self) -> Lowered<Copies<Val>>,
+    ) -> Lowered<Copies<Val>> {
+        let (ty, lanes) = (usual.get(0).scalar(), self.lanes(holds));
+        let holds = self.value(holds, lanes);
+        let fails = self.code.unary(Unary::Not, holds);
+        let any = self.any(fails);
+        if self.is_trial {
+            return self.rarely(any, |_| Ok(())).map(|()| usual.clone());
+        }
+        let slots = usual.map(|_| self.code.slot(vector(ty, lanes)));
+        let set = |this: &mut Self, vals: &Copies<Val>| {
+            for (copy, &slot) in slots.0.iter().enumerate() {
+                let value = this.value(vals.get(copy), lanes);
+                this.code.push(Stmt::Set(slot, value));
+            }
+        };
+        set(self, usual);
+        self.rarely(any, |this| otherwise(this).map(|vals| set(this, &vals)))?;
+        Ok(slots.map(|&slot| Val::of(ty, self.code.get(slot))))
+    }
+
+    fn in_full(&mut self, function: Math, args: &[Copies<Val>]) -> Lowered<Copies<Val>> {
+        let ty = args[0].get(0).scalar();
+        let recipe = function.recipe(ty);
+        let steps = recipe.map(|recipe| self.follow(recipe, args)).transpose()?.unwrap_or_default();
+        let one = |copy: usize| {
+            let args = in_copy(copy, args);
+            if let Some(folded) = self.fold(Prim::Math(function), &args) {
+                return Ok(folded);
+            }
+            let lanes = args.iter().map(|arg| self.lanes(arg)).max().unwrap_or(1);
+            let step = |step: usize| steps[step].get(copy);
+            match recipe {
+                None => {
+                    let values = args.iter().map(|arg| self.value(arg, lanes)).collect();
+                    Ok(Val::of(ty, self.code.emit(vector(ty, lanes), Expr::Math(function, values))))
+                }
+                Some(Recipe { scaling: Some(factors), .. })
+                    if self.options.machine.has_scaling(lanes * ty.bytes()) =>
+                {
+                    let [x, n] = factors.map(|factor| self.value(step(factor), lanes));
+                    Ok(Val::of(ty, self.code.binary(Binary::TimesPowerOfTwo, x, n)))
+                }
+                Some(&Recipe { result, domain: Some(domain), .. }) if !self.is_trial => {
+                    self.mended(function, &args, step(result), step(domain))
+                }
+                Some(recipe) => Ok(step(recipe.result).clone()),
+            }
+        };
+        (0..count_of(args)).map(one).collect()
+    }
+
+    /// The result, with the runtime's for each lane that is outside the recipe's domain.
+    fn mended(&mut self, function: Math, args: &[Val], result: &Val, domain: &Val) -> Lowered<Val> {
+        let (ty, lanes) = (result.scalar(), self.lanes(result));
+        let (slot, value) = (self.code.slot(vector(ty, lanes)), self.value(result, lanes));
+        self.code.push(Stmt::Set(slot, value));
+        let inside = self.value(domain, lanes);
+        let outside = self.code.unary(Unary::Not, inside);
+        let outside = self.masked(outside);
+        let any = self.any(outside);
+        let mend = |this: &mut Self, lane: Addr| {
+            let number = this.code.int(&lane);
+            let in_lane = |arg: &Val| {
+                let all = this.value(arg, lanes);
+                this.code.emit(vector(ty, 1), Expr::Extract(all, number))
+            };
+            let operands = args.iter().map(in_lane).collect();
+            let exact = this.code.emit(vector(ty, 1), Expr::Math(function, operands));
+            let numbers = if lanes == 1 { this.code.filled(INT, 0) } else { this.code.lane(lanes) };
+            let is_this = this.prim(Prim::Eq, &[Val::Int(Addr::var(numbers)), Val::Int(lane)])?;
+            let is_due = this.prim(Prim::And, &[is_this, Val::of(ScalarType::Bool, outside)])?;
+            let old = Val::of(ty, this.code.get(slot));
+            let new = this.select(&is_due, &Val::of(ty, exact), &old);
+            let new = this.value(&new, lanes);
+            this.code.push(Stmt::Set(slot, new));
+            Ok(())
+        };
+        self.rarely(any, |this| this.count(&Addr::default(), &(lanes as i64).into(), mend))?;
+        Ok(Val::of(ty, self.code.get(slot)))
+    }
+}

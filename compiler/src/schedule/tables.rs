@@ -1,0 +1,202 @@
+//! Tables. A small one that depends on nothing is a constant; any other is filled on first use and
+//! kept in the context. Its layout follows its reader: the axis that the lanes run along goes last.
+
+use super::code::{POINTER, Placed};
+use super::value::{Addr, Array, Copies, Val, parts};
+use super::{Lowered, Tile, Writer};
+use crate::ir::evaluate::{Data, Evaluator};
+use crate::ir::{Op, Stmt, Var};
+use crate::lir::{self, Binary, ConstantId, Expr, Value};
+use crate::scalar::Scalar;
+use rustc_hash::FxHashMap;
+use std::rc::Rc;
+
+const LARGEST_CONSTANT: i64 = 1024;
+const CONSTANT_FUEL: usize = 200_000;
+/// Each table's layouts get that many sites of their own.
+const LAYOUTS: u32 = 16;
+
+#[derive(Default)]
+pub struct Tables {
+    /// The scalars of each result, by site, if the compiler can compute them.
+    evaluated: FxHashMap<u32, Option<Rc<[Vec<Scalar>]>>>,
+    constants: FxHashMap<Rc<[Scalar]>, ConstantId>,
+    contents: Vec<Rc<[Scalar]>>,
+}
+
+impl Tables {
+    pub fn contents(&self, id: ConstantId) -> &[Scalar] {
+        &self.contents[id.index()]
+    }
+}
+
+/// The array with `axis` innermost and padded, and the lengths of the room that it then takes.
+fn laid_out(array: Array, axis: usize, padding: i64) -> (Array, Vec<Addr>) {
+    let mut dims = array.dims.clone();
+    let moved = dims.remove(axis);
+    dims.push(moved + padding);
+    let mut strides = Array::dense(array.scalar, array.base, dims.clone(), 1).strides;
+    strides[axis..].rotate_right(1);
+    (Array { strides, ..array }, dims)
+}
+
+impl<'a> Writer<'a, '_> {
+    /// The address of read-only data.
+    pub(super) fn constant(&mut self, name: &str, contents: Vec<Scalar>) -> Value {
+        let (tables, module) = (&mut self.shared.tables, &mut self.shared.module);
+        let id = *tables.constants.entry(contents.into()).or_insert_with_key(|contents| {
+            let bytes = contents.iter().flat_map(|value| {
+                let part =
+                    |bits: &u64| bits.to_le_bytes().into_iter().take(value.ty.part().bytes());
+                value.bits[..parts(value.ty)].iter().flat_map(part)
+            });
+            module.constants.push(lir::Constant { name: name.to_owned(), bytes: bytes.collect() });
+            tables.contents.push(contents.clone());
+            ConstantId::new(tables.contents.len() - 1)
+        });
+        self.code.emit(POINTER, Expr::Constant(id))
+    }
+
+    pub(super) fn table(&mut self, stmt: &'a Stmt, site: u32) -> Lowered<Vec<Copies<Val>>> {
+        let rank = |var| self.active.function.ty(var).dims.len();
+        if let [var] = stmt.results[..]
+            && (2..LAYOUTS as usize).contains(&rank(var))
+            && self.active.plan.used_by_element.contains(&var)
+        {
+            return Ok(vec![Copies::one(Val::PendingTable(self.code.depth()))]);
+        }
+        let arrays = self.filled(stmt, site, None)?;
+        let val = |array: Array| {
+            Copies::one(if array.dims.is_empty() { self.load(&array) } else { array.into() })
+        };
+        Ok(arrays.into_iter().map(val).collect())
+    }
+
+    /// A pending table, laid out for a read with these subscripts.
+    pub(super) fn table_for(
+        &mut self,
+        var: Var,
+        depth: usize,
+        subscripts: &[Addr],
+    ) -> Lowered<Array> {
+        let stmt = self.active.plan.definitions[&var];
+        let Op::Table(site) = stmt.op else { unreachable!("only a table is pending") };
+        let axis = subscripts.iter().rposition(|subscript| self.code.lanes_of(subscript) > 1);
+        let axis = axis.unwrap_or(subscripts.len() - 1);
+        let number = site * LAYOUTS + axis as u32;
+        let inner = self.code.suspend(depth);
+        let known = self
+            .code
+            .current()
+            .placed
+            .iter()
+            .find(|(key, _)| matches!(key, Placed::Table(n) if *n == number));
+        let array = known.map(|(_, array)| Ok(array.clone())).unwrap_or_else(|| {
+            let array = self
+                .in_tile(Tile::scalar(false), |this| this.filled(stmt, site, Some(axis)))?
+                .remove(0);
+            self.code.current().placed.push((Placed::Table(number), array.clone()));
+            Ok(array)
+        });
+        self.code.resume(inner);
+        array
+    }
+
+    fn evaluated(&mut self, stmt: &Stmt, site: u32) -> Option<Rc<[Vec<Scalar>]>> {
+        let (function, functions) = (self.active.function, &self.analyses.program.functions);
+        let is_closed = self.active.plan.free(stmt).is_empty();
+        let evaluate = || {
+            let is_small = |&var: &Var| {
+                function.ty(var).count().as_constant().is_some_and(|n| n <= LARGEST_CONSTANT)
+            };
+            (is_closed && stmt.results.iter().all(is_small)).then_some(())?;
+            let mut data = Data::default();
+            Evaluator { functions, fuel: CONSTANT_FUEL }.run(stmt, &mut data)?;
+            let scalars = |var: &Var| {
+                let mut scalars = Vec::new();
+                data[var].flatten_into(&mut scalars);
+                scalars
+            };
+            Some(stmt.results.iter().map(scalars).collect())
+        };
+        self.shared.tables.evaluated.entry(site).or_insert_with(evaluate).clone()
+    }
+
+    /// The results of a table in memory, with `axis` innermost if one is given.
+    fn filled(&mut self, stmt: &'a Stmt, site: u32, axis: Option<usize>) -> Lowered<Vec<Array>> {
+        let address = self.code.value(POINTER);
+        let mut arrays = Vec::new();
+        for &var in &stmt.results {
+            let dense =
+                Array::dense(self.active.function.ty(var).scalar, address, self.dims(var)?, 1);
+            arrays.push(dense);
+        }
+        if let Some(results) = self.evaluated(stmt, site) {
+            if let Some(axis) = axis {
+                arrays[0] = laid_out(arrays[0].clone(), axis, 0).0;
+            }
+            for (array, scalars) in arrays.iter_mut().zip(results.iter()) {
+                array.base = self.constant("table", rearranged(scalars, array));
+            }
+            return Ok(arrays);
+        }
+
+        let mut bytes = self.code.constant(0);
+        let mut starts = Vec::new();
+        for array in &mut arrays {
+            starts.push(Addr::var(bytes));
+            let mut room = array.dims.clone();
+            if let Some(axis) = axis {
+                // Rows of a power of two would all fall in the same sets of the cache.
+                let line = (64 / array.scalar.bytes()) as i64;
+                let is_crowded = array.dims[axis].as_constant().is_none_or(|n| n % (4 * line) == 0);
+                (*array, room) = laid_out(array.clone(), axis, if is_crowded { line } else { 0 });
+            }
+            let (own, padding, lines) = (
+                self.bytes(array.scalar.bytes(), &room),
+                self.code.constant(63),
+                self.code.constant(-64),
+            );
+            let own = self.code.binary(Binary::AddSaturating, own, padding);
+            let own = self.code.binary(Binary::And, own, lines);
+            bytes = self.code.binary(Binary::AddSaturating, bytes, own);
+        }
+        let locate = |this: &mut Self| -> Vec<Array> {
+            let placed = |(k, array): (usize, &Array)| match k {
+                0 => array.clone(),
+                _ => Array { base: this.code.address(address, &starts[k], 1), ..array.clone() },
+            };
+            arrays.iter().enumerate().map(placed).collect()
+        };
+        let keys =
+            stmt.args.iter().map(|key| self.length(key.int()).map(|key| self.code.int(&key)));
+        let keys = keys.collect::<Lowered<_>>()?;
+        let fill = self.scope(|this| {
+            let places: Vec<_> = locate(this).into_iter().map(Copies::one).collect();
+            // It runs once, so it is written for size, and is no part of any plan's cost.
+            let once = Tile { is_cold: true, ..Tile::scalar(false) };
+            if this.is_trial {
+                Ok(())
+            } else {
+                this.in_tile(once, |this| this.region_into(&stmt.regions[0], &places))
+            }
+        })?;
+        let site = site * LAYOUTS + axis.map_or(LAYOUTS - 1, |axis| axis as u32);
+        self.code.push(lir::Stmt::Table { address, site, keys, bytes, fill });
+        Ok(locate(self))
+    }
+}
+
+/// Moves scalars from row-major order to the array's layout, which is static.
+fn rearranged(scalars: &[Scalar], array: &Array) -> Vec<Scalar> {
+    let mut placed = scalars.to_vec();
+    for (position, &scalar) in scalars.iter().enumerate() {
+        let (mut rest, mut offset) = (position as i64, 0);
+        for (dim, stride) in array.dims.iter().zip(&array.strides).rev() {
+            offset += rest % dim.constant_term() * stride.constant_term();
+            rest /= dim.constant_term();
+        }
+        placed[offset as usize] = scalar;
+    }
+    placed
+}
