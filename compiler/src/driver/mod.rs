@@ -1,0 +1,106 @@
+//! The command line: the only part of the compiler that does I/O. `docs/commands.md` describes it.
+
+mod about;
+mod build;
+mod cache;
+mod cli;
+mod header;
+mod library;
+mod link;
+#[cfg(test)]
+mod loop_ir_tests;
+pub(crate) mod modules;
+mod output;
+mod python;
+mod run;
+mod session;
+mod slips;
+mod toolchain;
+
+use crate::diagnostic::Diagnostic;
+use clap::Parser;
+use cli::{Cli, Command};
+use session::Session;
+use std::io::{self, Write};
+use std::path::Path;
+
+/// Runs `lszc` with the process's arguments, and gives its exit status.
+pub fn main() -> u8 {
+    output::survive_file_size_limit();
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => {
+            let words = std::env::args_os().skip(1).map(|word| shown(word.as_ref()));
+            // If nobody reads the message, the status still tells.
+            let _ = match slips::of_parsing(&error, &words.collect::<Vec<_>>()) {
+                Some(advice) => writeln!(io::stderr(), "error: {advice}"),
+                None => error.print(),
+            };
+            return error.exit_code() as u8;
+        }
+    };
+    match &cli.command {
+        None => Session::run(&cli.build.flags, |session| build::build(session, &cli.build)),
+        Some(Command::Check { flags, file }) => {
+            Session::run(flags, |session| session.check(file).map(drop))
+        }
+        Some(Command::Run(call)) => Session::run(&call.flags, |session| run::run(session, call)),
+        Some(Command::Eval(call)) => Session::run(&call.flags, |session| run::eval(session, call)),
+        Some(Command::Tool(tool)) => crate::tools::run(tool),
+        Some(Command::About(about)) => about::print(about),
+    }
+}
+
+/// Why a command ended early.
+#[derive(Debug)]
+enum Error {
+    /// Mistakes in the program.
+    Program(Vec<Diagnostic>),
+    /// A wrong call, or a file or tool that is not as it should be.
+    Usage(String),
+    /// The program was called, by `run` or `eval`, and gave no result.
+    Stopped(lsz_runtime::Stop),
+    /// A bug in lszc.
+    Internal(String),
+}
+
+type Result<T> = std::result::Result<T, Error>;
+
+impl From<Vec<Diagnostic>> for Error {
+    fn from(diagnostics: Vec<Diagnostic>) -> Self {
+        Self::Program(diagnostics)
+    }
+}
+
+impl From<lsz_runtime::Stop> for Error {
+    fn from(stop: lsz_runtime::Stop) -> Self {
+        Self::Stopped(stop)
+    }
+}
+
+impl From<crate::llvm::Error> for Error {
+    fn from(error: crate::llvm::Error) -> Self {
+        Self::Internal(error.to_string())
+    }
+}
+
+/// `cannot read x.lsz: no such file or directory`.
+pub(crate) fn cannot(verb: &str, path: &Path, error: &io::Error) -> String {
+    let cause = error.to_string();
+    let (cause, _code) = cause.split_once(" (os error").unwrap_or((&cause, ""));
+    let first = cause.chars().next().map_or(0, char::len_utf8);
+    format!("cannot {verb} {}: {}{}", shown(path), cause[..first].to_lowercase(), &cause[first..])
+}
+
+/// A path as messages show it: text on one line, whatever bytes it has.
+pub(crate) fn shown(path: &Path) -> String {
+    let mut text = String::new();
+    for character in path.to_string_lossy().chars() {
+        if character.is_control() {
+            text.extend(character.escape_default());
+        } else {
+            text.push(character);
+        }
+    }
+    text
+}

@@ -1,0 +1,131 @@
+//! Writes results. A file appears whole or not at all, and never in the place of a source file.
+
+use super::modules::Modules;
+use super::{Error, Result, cannot, shown};
+use lsz_runtime::descriptor;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::fd::BorrowedFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+/// Permissions, before the user's umask.
+pub(super) const PLAIN: u32 = 0o666;
+pub(super) const EXECUTABLE: u32 = 0o777;
+
+/// Makes a write past `ulimit -f` an error. The signal would leave a half-written temporary file.
+pub(super) fn survive_file_size_limit() {
+    // SAFETY: ignoring a signal installs no code.
+    unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
+}
+
+/// A place that was found fit to write to, before any work is done for it.
+pub(super) struct Output {
+    /// As the user wrote it.
+    name: PathBuf,
+    /// With links followed. `None` for a device, a pipe or an open file, which is written as it is.
+    file: Option<PathBuf>,
+}
+
+impl Output {
+    pub fn new(name: &Path, modules: &Modules) -> Result<Self> {
+        let file =
+            regular_file(name).map_err(|error| Error::Usage(cannot("write", name, &error)))?;
+        let is_lsz =
+            |path: &PathBuf| path.extension().is_some_and(|end| end == "lsz") && path.exists();
+        if modules.is_source(name) || file.as_ref().is_some_and(is_lsz) {
+            let name = shown(name);
+            return Err(Error::Usage(format!(
+                "{name} is a source file; choose another output with -o"
+            )));
+        }
+        Ok(Self { name: name.to_owned(), file })
+    }
+
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
+    }
+
+    fn complain(&self, error: &io::Error) -> Error {
+        Error::Usage(cannot("write", &self.name, error))
+    }
+}
+
+fn regular_file(name: &Path) -> io::Result<Option<PathBuf>> {
+    match fs::metadata(name) {
+        Ok(existing) if existing.is_dir() => {
+            Err(io::Error::other("it is a folder; choose another output with -o"))
+        }
+        Ok(existing) if existing.is_file() && descriptor::behind(name).is_none() => {
+            name.canonicalize().map(Some)
+        }
+        Ok(_) => Ok(None),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        Err(error) if name.as_os_str().as_bytes().ends_with(b"/") => Err(error),
+        Err(error) => {
+            let path = std::path::absolute(name)?;
+            let (folder, file) = path.parent().zip(path.file_name()).ok_or(error)?;
+            match path.read_link() {
+                Ok(link) => regular_file(&folder.join(link)),
+                Err(_) => Ok(Some(folder.canonicalize()?.join(file))),
+            }
+        }
+    }
+}
+
+/// Writes all the files under other names, and only then gives them their own.
+pub(super) fn write_all(outputs: &[(&Output, &[u8], u32)]) -> Result<()> {
+    let mut staged = Vec::new();
+    for &(output, bytes, mode) in outputs {
+        match &output.file {
+            Some(file) => {
+                stage(file, bytes, mode).map(|temporary| staged.push((output, file, temporary)))
+            }
+            None => open_stream(&output.name).and_then(|mut stream| deliver(&mut stream, bytes)),
+        }
+        .map_err(|error| output.complain(&error))?;
+    }
+    for (output, file, temporary) in staged {
+        temporary.persist(file).map_err(|failure| output.complain(&failure.error))?;
+    }
+    Ok(())
+}
+
+/// One of our own descriptors is not opened again, so that its position moves on for the next writer.
+fn open_stream(name: &Path) -> io::Result<File> {
+    let own = descriptor::behind(name).and_then(|path| {
+        let is_ours = path.starts_with(Path::new("/proc/self").canonicalize().ok()?);
+        path.file_name()?.to_str()?.parse().ok().filter(|_| is_ours)
+    });
+    match own {
+        // SAFETY: /proc has just listed it, and no other thread closes descriptors.
+        Some(number) => Ok(unsafe { BorrowedFd::borrow_raw(number) }.try_clone_to_owned()?.into()),
+        None => File::options().append(true).open(name),
+    }
+}
+
+fn deliver(stream: &mut dyn Write, bytes: &[u8]) -> io::Result<()> {
+    match stream.write_all(bytes).and_then(|()| stream.flush()) {
+        // The reader has seen enough, as `head` has.
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written,
+    }
+}
+
+/// A file beside `target`, and so on its device, which is removed unless it is renamed.
+pub(super) fn stage(target: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    builder.prefix(".lszc-").permissions(Permissions::from_mode(mode));
+    // tempfile's errors name the temporary file, which means nothing to the user.
+    let mut temporary =
+        builder.tempfile_in(target.with_file_name("")).map_err(|error| error.kind())?;
+    temporary.as_file_mut().write_all(bytes)?;
+    Ok(temporary)
+}
+
+pub(super) fn print(text: &[u8]) -> Result<()> {
+    deliver(&mut io::stdout().lock(), text)
+        .map_err(|error| Error::Usage(cannot("write", "to standard output".as_ref(), &error)))
+}

@@ -1,0 +1,184 @@
+//! What the outside world calls: the C interface of a library, or the description of a program.
+//!
+//! These functions use only the baseline processor, so they can report one that lacks a feature.
+
+use super::function::{Emitter, call, call_site};
+use super::unit::{Unit, Val, function_type};
+use super::{Result, analysis};
+use crate::lir::{Failure, FunctionId};
+use inkwell::builder::Builder;
+use inkwell::module::Linkage;
+use inkwell::types::{BasicTypeEnum, FunctionType};
+use inkwell::values::{FunctionValue, GlobalValue};
+
+/// The symbol of a program's `lsz_runtime::native::Program`.
+pub const PROGRAM_SYMBOL: &str = "lsz_program";
+
+/// An entry that needs more stack than this checks for it, as a C caller's thread may have little.
+const UNCHECKED_STACK_BYTES: usize = 64 << 10;
+
+pub enum Exports<'a> {
+    /// The C interface, under these names: `context_new`, `context_free`, `error`, and each entry.
+    Library { symbols: &'a [String] },
+    /// A program with the encoded signatures of its entries: `main`, or else [`PROGRAM_SYMBOL`].
+    Program { signatures: &'a [Vec<u8>], has_main: bool },
+}
+
+pub(super) fn define(unit: &Unit, exports: &Exports) -> Result<()> {
+    let context_functions = [context_new(unit)?, context_free(unit)?, last_error(unit)?];
+    let prints = analysis::prints(unit.source);
+    let entries = unit.source.entries.iter().map(|&entry| c_entry(unit, entry, prints));
+    let entries = entries.collect::<Result<Vec<_>>>()?;
+    match *exports {
+        Exports::Library { symbols } => {
+            for (function, symbol) in context_functions.iter().chain(&entries).zip(symbols) {
+                export(function.as_global_value(), symbol);
+            }
+        }
+        Exports::Program { signatures, has_main } => {
+            let program = program(unit, signatures, context_functions, &entries)?;
+            if has_main {
+                main(unit, program)?;
+            } else {
+                export(program, PROGRAM_SYMBOL);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn export(global: GlobalValue, name: &str) {
+    global.set_linkage(Linkage::External);
+    global.set_name(name);
+}
+
+fn start<'c>(
+    unit: &Unit<'c>,
+    name: &str,
+    ty: FunctionType<'c>,
+) -> (FunctionValue<'c>, Builder<'c>) {
+    let function = unit.add_function(name, ty);
+    let builder = unit.context.create_builder();
+    builder.position_at_end(unit.context.append_basic_block(function, "entry"));
+    (function, builder)
+}
+
+/// A function that passes its parameters, and then `more`, to the runtime's of the same name.
+fn forward<'c>(
+    unit: &Unit<'c>,
+    name: &str,
+    params: &[BasicTypeEnum<'c>],
+    more: &[Val<'c>],
+    result: BasicTypeEnum<'c>,
+) -> Result<FunctionValue<'c>> {
+    let (function, builder) = start(unit, name, function_type(result, params));
+    let arguments = [&function.get_params()[..], more].concat();
+    let target = unit.runtime_function(name, Some(result), &arguments);
+    builder.build_return(Some(&call(&builder, target, &arguments)?))?;
+    Ok(function)
+}
+
+fn context_new<'c>(unit: &Unit<'c>) -> Result<FunctionValue<'c>> {
+    let more = [unit.last_hit_words, unit.cpu.features() as usize].map(|n| unit.word(n).into());
+    forward(unit, "context_new", &[unit.context.i32_type().into()], &more, unit.pointer_type())
+}
+
+fn last_error<'c>(unit: &Unit<'c>) -> Result<FunctionValue<'c>> {
+    forward(unit, "error", &[unit.pointer_type()], &[], unit.pointer_type())
+}
+
+fn context_free<'c>(unit: &Unit<'c>) -> Result<FunctionValue<'c>> {
+    let ty = unit.context.void_type().fn_type(&[unit.pointer_type().into()], false);
+    let (function, builder) = start(unit, "context_free", ty);
+    let context = function.get_params();
+    call_site(&builder, unit.runtime_function("context_free", None, &context), &context)?;
+    builder.build_return(None)?;
+    Ok(function)
+}
+
+fn main<'c>(unit: &Unit<'c>, program: GlobalValue<'c>) -> Result<()> {
+    let int = unit.context.i32_type().into();
+    let main = forward(
+        unit,
+        "main",
+        &[int, unit.pointer_type()],
+        &[program.as_pointer_value().into()],
+        int,
+    )?;
+    export(main.as_global_value(), "main");
+    Ok(())
+}
+
+/// An entry with the C calling convention. A context starts with its task, so they are one pointer.
+fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<FunctionValue<'c>> {
+    let (source, entry) = (&unit.source.functions[id.index()], unit.functions[id.index()]);
+    // Inlined here, it would make its frame before the stack is checked.
+    unit.mark(entry, "noinline");
+    let params: Vec<_> = entry.get_param_iter().map(|param| param.get_type()).collect();
+    let function = unit.add_function(
+        &format!("{}.entry", source.name),
+        function_type(unit.status_type(), &params),
+    );
+    let mut emitter = Emitter::new(unit, source, function);
+    emitter.bind_params(&source.params)?;
+
+    let has_no_context = emitter.builder.build_is_null(emitter.task, "")?;
+    emitter.leave_if(has_no_context, unit.int32(Failure::BadInput as u32))?;
+    emitter.propagate(emitter.ask_runtime("begin_call", unit.status_type(), &[])?)?;
+    if unit.stack_needs.bytes(id) > UNCHECKED_STACK_BYTES {
+        emitter.check_stack(unit.stack_needs.bytes(id))?;
+    }
+    let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
+    let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
+    if super::channels::communicates(unit.source) {
+        status = emitter.ask_runtime("join", unit.status_type(), &[status])?;
+    }
+    if prints {
+        status = emitter.ask_runtime("flush", unit.status_type(), &[status])?;
+    }
+    emitter.leave(status.into_int_value())?;
+    Ok(function)
+}
+
+/// Calls `entry` with the context and an array of words, each of which starts with an argument.
+fn trampoline<'c>(unit: &Unit<'c>, entry: FunctionValue<'c>) -> Result<FunctionValue<'c>> {
+    let ty = function_type(unit.status_type(), &[unit.pointer_type(); 2]);
+    let (function, builder) = start(unit, "trampoline", ty);
+    let params = function.get_params();
+    let mut arguments = vec![params[0]];
+    for (index, param) in entry.get_param_iter().skip(1).enumerate() {
+        let words = params[1].into_pointer_value();
+        // SAFETY: one index is valid for any type.
+        let word = unsafe { builder.build_gep(unit.word_type(), words, &[unit.word(index)], "") }?;
+        arguments.push(builder.build_load(param.get_type(), word, "")?);
+    }
+    builder.build_return(Some(&call(&builder, entry, &arguments)?))?;
+    Ok(function)
+}
+
+/// Has the fields of `lsz_runtime::native::Program`, in order.
+fn program<'c>(
+    unit: &Unit<'c>,
+    signatures: &[Vec<u8>],
+    context_functions: [FunctionValue<'c>; 3],
+    entries: &[FunctionValue<'c>],
+) -> Result<GlobalValue<'c>> {
+    let address = |function: FunctionValue<'c>| function.as_global_value().as_pointer_value();
+    let row = unit
+        .context
+        .struct_type(&[unit.pointer_type(), unit.word_type(), unit.pointer_type()], false);
+    let mut rows = Vec::new();
+    for (signature, &entry) in signatures.iter().zip(entries) {
+        let [bytes, length] = unit.bytes("signature", signature);
+        rows.push(row.const_named_struct(&[
+            bytes,
+            length,
+            address(trampoline(unit, entry)?).into(),
+        ]));
+    }
+    let mut fields =
+        vec![unit.constant("entries", &row.const_array(&rows)).as_pointer_value().into()];
+    fields.push(unit.word(entries.len()).into());
+    fields.extend(context_functions.map(|function| Val::from(address(function))));
+    Ok(unit.constant("program", &unit.context.const_struct(&fields, false)))
+}

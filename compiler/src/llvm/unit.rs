@@ -1,0 +1,220 @@
+//! One LLVM module: its types, constants and function declarations.
+
+use super::analysis::{self, StackNeeds};
+use super::lines::Lines;
+use super::{Cpu, Request};
+use crate::lir::{self, Element, Type};
+use inkwell::AddressSpace;
+use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::context::Context;
+use inkwell::module::{Linkage, Module};
+use inkwell::targets::TargetMachine;
+use inkwell::types::{BasicType, BasicTypeEnum, FunctionType, VectorType};
+use inkwell::values::{
+    BasicValue, BasicValueEnum, FunctionValue, GlobalValue, IntValue, PointerValue,
+};
+use rustc_hash::FxHashMap;
+
+pub(super) type Val<'c> = BasicValueEnum<'c>;
+
+pub(super) const FAST_CALL: u32 = 8;
+/// Of constants, frames and buffers on the stack.
+pub(super) const ALIGNMENT: u32 = 64;
+
+pub(super) struct Unit<'c> {
+    pub context: &'c Context,
+    pub source: &'c lir::Module,
+    pub cpu: &'c Cpu,
+    pub lines: Option<Lines<'c>>,
+    /// Each takes its task and then its parameters, and returns a status and then its results.
+    pub functions: Vec<FunctionValue<'c>>,
+    pub constants: Vec<PointerValue<'c>>,
+    pub stack_needs: StackNeeds,
+    /// Where a task records the last hit of a site that has so many keys.
+    pub last_hits: FxHashMap<(u32, usize), usize>,
+    pub last_hit_words: usize,
+    /// Last, as `lines` refers to it until that is dropped.
+    pub module: Module<'c>,
+}
+
+impl<'c> Unit<'c> {
+    pub fn new(
+        context: &'c Context,
+        source: &'c lir::Module,
+        request: &Request<'c>,
+        machine: &TargetMachine,
+    ) -> Self {
+        let module = context.create_module(request.source_name);
+        module.set_triple(&machine.get_triple());
+        module.set_data_layout(&machine.get_target_data().get_data_layout());
+        let (last_hits, last_hit_words) = analysis::lay_out_last_hits(source);
+        let lines = |places| Lines::new(context, &module, request.source_name, places);
+        let mut unit = Self {
+            lines: request.places.map(lines),
+            context,
+            module,
+            source,
+            cpu: request.cpu,
+            functions: Vec::new(),
+            constants: Vec::new(),
+            stack_needs: StackNeeds::of(source),
+            last_hits,
+            last_hit_words,
+        };
+        unit.functions = source.functions.iter().map(|function| unit.declare(function)).collect();
+        for constant in &source.constants {
+            let global =
+                unit.constant(&constant.name, &context.const_string(&constant.bytes, false));
+            global.set_alignment(ALIGNMENT);
+            unit.constants.push(global.as_pointer_value());
+        }
+        unit
+    }
+
+    fn declare(&self, function: &lir::Function) -> FunctionValue<'c> {
+        let type_of = |value: &lir::Value| self.ty(function.values[value.index()].ty);
+        let mut results = vec![self.status_type()];
+        results.extend(function.results.iter().map(type_of));
+        let params: Vec<_> = function.params.iter().map(type_of).collect();
+        self.add_task_function(&function.name, &params, self.context.struct_type(&results, false))
+    }
+
+    /// An internal function for the chosen processor, whose pointers after the task do not alias.
+    pub fn add_task_function(
+        &self,
+        name: &str,
+        params: &[BasicTypeEnum<'c>],
+        result: impl BasicType<'c>,
+    ) -> FunctionValue<'c> {
+        let with_task = [&[self.pointer_type()], params].concat();
+        let function = self.add_function(name, function_type(result, &with_task));
+        function.set_call_conventions(FAST_CALL);
+        self.allow_all_features(function);
+        for index in (1..with_task.len()).filter(|&index| with_task[index].is_pointer_type()) {
+            function.add_attribute(AttributeLoc::Param(index as u32), self.attribute("noalias"));
+        }
+        function
+    }
+
+    /// An internal function for the baseline processor.
+    pub fn add_function(&self, name: &str, ty: FunctionType<'c>) -> FunctionValue<'c> {
+        let function = self.module.add_function(&symbol(name), ty, Some(Linkage::Internal));
+        self.mark(function, "nounwind");
+        // Profilers and debuggers need unwind tables; 2 asks for the asynchronous kind.
+        let tables =
+            self.context.create_enum_attribute(Attribute::get_named_enum_kind_id("uwtable"), 2);
+        function.add_attribute(AttributeLoc::Function, tables);
+        function
+    }
+
+    pub fn allow_all_features(&self, function: FunctionValue<'c>) {
+        for (key, value) in self.cpu.attributes() {
+            let attribute = self.context.create_string_attribute(key, &value);
+            function.add_attribute(AttributeLoc::Function, attribute);
+        }
+    }
+
+    pub fn attribute(&self, name: &str) -> Attribute {
+        self.context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0)
+    }
+
+    pub fn mark(&self, function: FunctionValue<'c>, attribute: &str) {
+        function.add_attribute(AttributeLoc::Function, self.attribute(attribute));
+    }
+
+    pub fn constant(&self, name: &str, value: &dyn BasicValue<'c>) -> GlobalValue<'c> {
+        let global =
+            self.module.add_global(value.as_basic_value_enum().get_type(), None, &symbol(name));
+        global.set_initializer(value);
+        global.set_constant(true);
+        global.set_linkage(Linkage::Private);
+        global.set_unnamed_addr(true);
+        global
+    }
+
+    /// The address and the length of some constant bytes.
+    pub fn bytes(&self, name: &str, bytes: &[u8]) -> [Val<'c>; 2] {
+        let global = self.constant(name, &self.context.const_string(bytes, false));
+        [global.as_pointer_value().into(), self.word(bytes.len()).into()]
+    }
+
+    pub fn ty(&self, ty: Type) -> BasicTypeEnum<'c> {
+        let element = self.element_type(ty.element);
+        if ty.lanes == 1 { element } else { vector_of(element, ty.lanes).into() }
+    }
+
+    pub fn element_type(&self, element: Element) -> BasicTypeEnum<'c> {
+        match element {
+            Element::Bool => self.context.bool_type().into(),
+            Element::I8 => self.context.i8_type().into(),
+            Element::I16 => self.context.i16_type().into(),
+            Element::I32 => self.context.i32_type().into(),
+            Element::I64 => self.context.i64_type().into(),
+            Element::F32 => self.context.f32_type().into(),
+            Element::F64 => self.context.f64_type().into(),
+            Element::Pointer => self.pointer_type(),
+        }
+    }
+
+    pub fn pointer_type(&self) -> BasicTypeEnum<'c> {
+        self.context.ptr_type(AddressSpace::default()).into()
+    }
+
+    pub fn word_type(&self) -> BasicTypeEnum<'c> {
+        self.context.i64_type().into()
+    }
+
+    pub fn status_type(&self) -> BasicTypeEnum<'c> {
+        self.context.i32_type().into()
+    }
+
+    pub fn word(&self, value: usize) -> IntValue<'c> {
+        self.context.i64_type().const_int(value as u64, false)
+    }
+
+    pub fn int32(&self, value: u32) -> IntValue<'c> {
+        self.context.i32_type().const_int(value.into(), false)
+    }
+
+    pub fn flag(&self, value: bool) -> IntValue<'c> {
+        self.context.bool_type().const_int(value.into(), false)
+    }
+}
+
+/// A source name as a symbol. With a dot in it, a user's `floor` or `main` cannot take the place
+/// of the C library's; and it must stay clear of LLVM's and the runtime's prefixes.
+fn symbol(name: &str) -> String {
+    let suffix = if name.contains('.') { "" } else { ".lsz" };
+    let prefix = if matches!(name.split('.').next(), Some("llvm" | "lsz")) { "_" } else { "" };
+    format!("{prefix}{name}{suffix}")
+}
+
+pub(super) fn function_type<'c>(
+    result: impl BasicType<'c>,
+    params: &[BasicTypeEnum<'c>],
+) -> FunctionType<'c> {
+    result.fn_type(&params.iter().map(|&param| param.into()).collect::<Vec<_>>(), false)
+}
+
+/// A vector even of one lane, where [`Unit::ty`] gives a scalar.
+pub(super) fn vector_of(element: BasicTypeEnum, lanes: usize) -> VectorType {
+    match element {
+        BasicTypeEnum::FloatType(float) => float.vec_type(lanes as u32),
+        BasicTypeEnum::PointerType(pointer) => pointer.vec_type(lanes as u32),
+        other => other.into_int_type().vec_type(lanes as u32),
+    }
+}
+
+pub(super) fn bits(element: Element) -> u32 {
+    match element {
+        Element::Bool => 1,
+        Element::I8 => 8,
+        Element::I16 => 16,
+        Element::I32 | Element::F32 => 32,
+        Element::I64 | Element::F64 | Element::Pointer => 64,
+    }
+}
+
+pub(super) fn is_float(element: Element) -> bool {
+    matches!(element, Element::F32 | Element::F64)
+}

@@ -1,0 +1,45 @@
+//! What the user's flags and the target ask of code generation.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum OptLevel {
+    /// Loops as written, with every check.
+    O0,
+    /// Simplified and fused, on one lane of one thread.
+    O1,
+    /// Also vectorised, tiled and threaded.
+    O2,
+    /// As `O2`, with LLVM's slower passes.
+    O3,
+}
+
+/// All that the scheduler knows of a processor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Machine {
+    pub vector_bytes: usize,
+    pub vector_registers: usize,
+    pub has_fma: bool,
+}
+
+impl Machine {
+    /// The bits to which it estimates `1 / sqrt x`, if one step of Newton's method is then enough.
+    pub fn root_estimate_bits(self) -> Option<u32> {
+        match self.vector_bytes {
+            64 => Some(14),
+            32 => Some(12),
+            _ => None,
+        }
+    }
+
+    /// Whether it multiplies so many bytes of floats by powers of two at once, as AVX-512 does.
+    pub fn has_scaling(self, bytes: usize) -> bool {
+        self.vector_bytes == 64 && bytes == 64
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Options {
+    pub level: OptLevel,
+    pub strict_fp: bool,
+    pub deny_runtime_checks: bool,
+    pub machine: Machine,
+}

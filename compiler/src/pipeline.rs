@@ -1,0 +1,59 @@
+//! From the typed core to the loop IR.
+
+use crate::diagnostic::Diagnostic;
+use crate::elaborate::elaborate;
+use crate::entry::Entry;
+use crate::optimise::optimise;
+use crate::options::{OptLevel, Options};
+use crate::schedule::{Note, schedule};
+use crate::source::{Sources, Span};
+use crate::{ir, lir, report, typed};
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+pub struct Compiled {
+    pub module: lir::Module,
+    pub program: ir::Program,
+    /// What each [`lir::Stmt::Note`] of the module stands for.
+    pub notes: Vec<Note>,
+    /// For each entry, the places that made an array before optimisation.
+    pub written_arrays: Vec<BTreeSet<Span>>,
+}
+
+type Timings = Vec<(&'static str, Duration)>;
+
+pub fn compile(
+    program: &typed::Program,
+    sources: &Sources,
+    entries: &[Entry],
+    options: &Options,
+    timings: &mut Timings,
+) -> Result<Compiled, Vec<Diagnostic>> {
+    let mut program = timed("elaborate", timings, || elaborate(program, sources, entries))?;
+    // Checks must be proved away before they can be denied, at any level.
+    let level =
+        if options.deny_runtime_checks { options.level.max(OptLevel::O1) } else { options.level };
+    let written_arrays = report::array_sites(&program);
+    timed("optimise", timings, || optimise(&mut program, sources, &Options { level, ..*options }));
+    if options.deny_runtime_checks {
+        report::deny_checks(&program)?;
+    }
+    let (module, notes) = timed("schedule", timings, || schedule(&program, sources, options));
+    Ok(Compiled { module, program, notes, written_arrays })
+}
+
+/// Finds the errors that show only in instances: `binding_time`, `check` and `limit`.
+pub fn check_instances(
+    program: &typed::Program,
+    sources: &Sources,
+    entries: &[Entry],
+) -> Result<(), Vec<Diagnostic>> {
+    elaborate(program, sources, entries).map(|_| ())
+}
+
+fn timed<T>(stage: &'static str, timings: &mut Timings, run: impl FnOnce() -> T) -> T {
+    let start = Instant::now();
+    let result = run();
+    timings.push((stage, start.elapsed()));
+    result
+}
