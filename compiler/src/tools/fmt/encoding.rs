@@ -1,0 +1,29 @@
+//! Saves formatted text in the encoding that its file had, so that comments keep their letters.
+
+use encoding_rs::WINDOWS_1252;
+
+type Encoder = fn(&str) -> Vec<u8>;
+
+const ENCODERS: [Encoder; 4] = [
+    |text| text.into(),
+    |text| text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+    |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    // It gives every byte a letter, so text in any code page comes back as it was.
+    |text| WINDOWS_1252.encode(text).0.into_owned(),
+];
+
+/// `new`, encoded in the way that made `bytes` of `old`. Nothing if that could harm a comment.
+pub(super) fn like(bytes: &[u8], old: &str, new: &str) -> Option<Vec<u8>> {
+    // In some code pages, what looks like a no-break space is half of a letter.
+    let spaces = |text: &str| text.matches('\u{a0}').count();
+    if str::from_utf8(bytes).is_err() && !bytes.contains(&0) && spaces(old) != spaces(new) {
+        return None;
+    }
+    let ways = ENCODERS.into_iter().flat_map(|encode| [(encode, ""), (encode, "\u{feff}")]);
+    let mut ways = ways.map(|(encode, mark)| move |text: &str| encode(&format!("{mark}{text}")));
+    match ways.find(|encode| encode(old) == bytes) {
+        Some(encode) => Some(encode(new)),
+        // Decoding changed only the line ends.
+        None => (str::from_utf8(bytes).is_ok() && !bytes.contains(&0)).then(|| new.into()),
+    }
+}

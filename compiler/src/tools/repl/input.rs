@@ -1,0 +1,85 @@
+//! Tells declarations from expressions, and an input that is wrong from one that is not finished.
+
+use crate::source::FileId;
+use crate::syntax::lexer::{self, Kind};
+use crate::syntax::tree::DeclarationKind;
+
+/// Makes a declaration of an expression, on lines apart from it, which messages do not show.
+pub(super) const AROUND_EXPRESSION: [&str; 2] = ["let it' () = (\n", "\n)"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Form {
+    Blank,
+    Declarations,
+    Expression,
+}
+
+/// What the input is, or is most nearly, and whether more lines could complete it.
+pub(super) fn classify(input: &str) -> (Form, bool) {
+    let (tokens, comments) = lexer::lex(input, FileId(0));
+    let [before, after] = AROUND_EXPRESSION;
+    // The parser stops at this token or earlier. Its indentation keeps layout out of the verdict.
+    let probe = format!("{input}\n{:200}@", "");
+    let as_declarations = first_error(&probe).unwrap_or(usize::MAX);
+    let as_expression = first_error(&format!("{before}{probe}")).unwrap_or(usize::MAX);
+    let as_expression = as_expression.saturating_sub(before.len());
+    let form = match tokens[0].kind {
+        Kind::End => {
+            let is_doc = |comment: &crate::syntax::tree::Comment| {
+                comment.kind == crate::syntax::tree::CommentKind::Doc
+            };
+            return (Form::Blank, comments.iter().any(is_doc));
+        }
+        Kind::Import | Kind::Type | Kind::Val | Kind::Entry => Form::Declarations,
+        Kind::Let if as_declarations >= as_expression => Form::Declarations,
+        _ => Form::Expression,
+    };
+    let is_unfinished = match form {
+        Form::Declarations if first_error(input).is_none() => has_waiting_val(input),
+        Form::Declarations => as_declarations >= input.len(),
+        _ => {
+            as_expression >= input.len() && first_error(&[before, input, after].concat()).is_some()
+        }
+    };
+    (form, is_unfinished)
+}
+
+fn first_error(text: &str) -> Option<usize> {
+    let (arena, mut names) = Default::default();
+    let (_, errors) = crate::syntax::parse(text, FileId(0), &arena, &mut names);
+    Some(errors.first()?.labels.first()?.span.start as usize)
+}
+
+fn has_waiting_val(text: &str) -> bool {
+    let (arena, mut names) = Default::default();
+    let (module, _) = crate::syntax::parse(text, FileId(0), &arena, &mut names);
+    matches!(module.declarations.last().map(|last| last.kind), Some(DeclarationKind::Val(_)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_error_at_the_very_end_asks_for_more() {
+        use Form::*;
+        for (input, form, is_unfinished) in [
+            ("let f x = x", Declarations, false),
+            ("let f x =", Declarations, true),
+            ("let f x =\n  let y = x in -- more", Declarations, true),
+            ("let f x =\n  let y = x", Declarations, true),
+            ("let f x = )", Declarations, false),
+            ("val f : int", Declarations, true),
+            ("let x = 1 in x", Expression, false),
+            ("let x = 1 in", Expression, true),
+            ("let (a, b) = (1, 2)", Expression, true),
+            ("if true then [1,", Expression, true),
+            ("1 + ]", Expression, false),
+            ("\"open", Expression, false),
+            ("-- nothing", Blank, false),
+            ("--| Of what follows.", Blank, true),
+        ] {
+            assert_eq!(classify(input), (form, is_unfinished), "{input}");
+        }
+    }
+}

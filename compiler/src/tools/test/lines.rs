@@ -1,0 +1,102 @@
+//! Parses the `-->` lines by which a program states its own outcome.
+
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct TestLines {
+    /// The line of `--> ok`.
+    pub type_checks: Option<usize>,
+    /// The line of each `--> error a|b`, and what it expects.
+    pub errors: Vec<(usize, Expected)>,
+    /// `--> flags …`, which hold for every line of the file.
+    pub flags: Vec<String>,
+    pub runs: Vec<Run>,
+}
+
+/// `--> run ARGUMENTS => EXPECTED`
+#[derive(Debug, PartialEq)]
+pub(super) struct Run {
+    pub line: usize,
+    pub arguments: Vec<String>,
+    pub expected: Expected,
+}
+
+#[derive(Debug, PartialEq)]
+pub(super) enum Expected {
+    Prints(String),
+    /// A failed check: status 1.
+    Fails,
+    /// Bad input: status 2.
+    Refused,
+    /// It does not compile, and the first code is one of these.
+    Error(Vec<String>),
+}
+
+impl Expected {
+    pub fn result(text: &str) -> Self {
+        match text.trim() {
+            "fails" => Self::Fails,
+            "refused" => Self::Refused,
+            printed => Self::Prints(printed.into()),
+        }
+    }
+
+    pub fn error(codes: &str) -> Self {
+        Self::Error(codes.split('|').map(|code| code.trim().into()).collect())
+    }
+}
+
+pub(super) fn parse(source: &str) -> Result<TestLines, String> {
+    let mut lines = TestLines::default();
+    for (number, line) in (1..).zip(source.trim_start_matches('\u{feff}').lines()) {
+        if let Some(text) = line.trim_start().strip_prefix("-->") {
+            lines.add(number, text.trim()).map_err(|fault| format!("line {number}: {fault}"))?;
+        }
+    }
+    Ok(lines)
+}
+
+impl TestLines {
+    fn add(&mut self, line: usize, text: &str) -> Result<(), String> {
+        let words = |text| shlex::split(text).ok_or("a quote is not closed");
+        match text.split_once([' ', '\t']).unwrap_or((text, "")) {
+            ("ok", "") => self.type_checks = Some(line),
+            ("error", codes) if !codes.is_empty() => {
+                self.errors.push((line, Expected::error(codes)));
+            }
+            ("flags", flags) => self.flags.extend(words(flags)?),
+            ("run", rest) => {
+                let (arguments, result) = rest.split_once("=>").ok_or("`run` needs a `=>`")?;
+                let expected = Expected::result(result);
+                self.runs.push(Run { line, arguments: words(arguments)?, expected });
+            }
+            _ => return Err(format!("`{text}` is not `ok`, `error CODE`, `flags …` or `run …`")),
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_every_kind_of_line() {
+        let source = "--> ok\n--> error a|b\n--> flags --size n=4\n--> run '[1, 2]' -3 => 11\n\
+                      --> run => fails\n--> run 7 => refused\nlet main = 1 --> not a test line\n";
+        let lines = parse(source).unwrap();
+        assert_eq!(lines.type_checks, Some(1));
+        assert_eq!(lines.errors, [(2, Expected::Error(vec!["a".into(), "b".into()]))]);
+        assert_eq!(lines.flags, ["--size", "n=4"]);
+        assert_eq!(lines.runs[0].arguments, ["[1, 2]", "-3"]);
+        let runs: Vec<_> = lines.runs.into_iter().map(|run| (run.line, run.expected)).collect();
+        let prints = Expected::Prints("11".into());
+        assert_eq!(runs, [(4, prints), (5, Expected::Fails), (6, Expected::Refused)]);
+    }
+
+    #[test]
+    fn rejects_a_malformed_line_beside_a_good_one() {
+        for line in ["rnu 1 => 1", "run 1", "run '1 => 1", "error", "ok then"] {
+            let fault = parse(&format!("--> ok\n--> {line}")).unwrap_err();
+            assert!(fault.starts_with("line 2: "), "{fault}");
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! Judges what a process did against what a test expects.
+
+use super::lines::Expected;
+use super::output::same_output;
+use super::process::Outcome;
+
+pub(super) fn meets(outcome: &Outcome, expected: &Expected) -> bool {
+    let status = match expected {
+        Expected::Prints(text) => {
+            return outcome.code() == Some(0) && same_output(&outcome.stdout, text);
+        }
+        Expected::Error(accepted) => {
+            let first = codes(&outcome.stderr).next();
+            return outcome.code() == Some(1) && accepted.iter().any(|code| Some(&**code) == first);
+        }
+        Expected::Fails => 1,
+        Expected::Refused => 2,
+    };
+    // Pinning the shapes may turn a failed check into a compile error, but into no other.
+    outcome.code() == Some(status)
+        && !outcome.stderr.is_empty()
+        && codes(&outcome.stderr).all(|code| code == "check")
+}
+
+/// The CODE of each `lsz::CODE`.
+fn codes(stderr: &str) -> impl Iterator<Item = &str> {
+    let ends_code = |c: char| !c.is_alphanumeric() && c != '_';
+    stderr.split("lsz::").skip(1).filter_map(move |rest| rest.split(ends_code).next())
+}
+
+/// The report of a call that did not do as expected.
+pub(super) fn judge(call: &str, expected: &Expected, outcome: &Outcome) -> Option<String> {
+    let wanted = match expected {
+        Expected::Prints(text) if text.is_empty() => "no output",
+        Expected::Prints(text) => text,
+        Expected::Error(codes) => &format!("error {}", codes.join("|")),
+        Expected::Fails => "a failed check (status 1 and a message)",
+        Expected::Refused => "bad input (status 2 and a message)",
+    };
+    (!meets(outcome, expected)).then(|| fault(call, wanted, outcome))
+}
+
+pub(super) fn fault(call: &str, expected: &str, outcome: &Outcome) -> String {
+    let actual = outcome.to_string().replace('\n', "\n            ");
+    format!("{}\n  expected: {expected}\n  actual:   {actual}", call.trim_end_matches([':', ' ']))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::os::unix::process::ExitStatusExt;
+    use std::process::ExitStatus;
+
+    fn exit(code: i32, stdout: &str, stderr: &str) -> Outcome {
+        let status = Ok(ExitStatus::from_raw(code << 8));
+        Outcome { status, stdout: stdout.into(), stderr: stderr.into() }
+    }
+
+    #[test]
+    fn only_the_first_error_counts() {
+        let accepted = Expected::Error(vec!["escape".into(), "size_mismatch".into()]);
+        assert!(meets(&exit(1, "", "lsz::size_mismatch\nlsz::syntax"), &accepted));
+        assert!(!meets(&exit(1, "", "lsz::syntax\nlsz::size_mismatch"), &accepted));
+        assert!(!meets(&exit(101, "", "lsz::escape"), &accepted));
+    }
+
+    #[test]
+    fn the_right_output_needs_status_zero() {
+        let expected = Expected::Prints("7".into());
+        assert!(meets(&exit(0, "7\n", ""), &expected));
+        assert!(!meets(&exit(1, "7\n", ""), &expected));
+    }
+
+    #[test]
+    fn a_failure_needs_its_status_and_a_message_but_no_other_error() {
+        assert!(meets(&exit(1, "", "index 3 is not below 3"), &Expected::Fails));
+        assert!(meets(&exit(1, "", "lsz::check"), &Expected::Fails));
+        assert!(!meets(&exit(1, "", "lsz::syntax"), &Expected::Fails));
+        assert!(!meets(&exit(1, "", ""), &Expected::Fails));
+        assert!(!meets(&exit(1, "", "x is empty"), &Expected::Refused));
+    }
+}
