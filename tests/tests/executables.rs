@@ -1,0 +1,142 @@
+//! What an entry may be, and how programs treat their streams and report their failures.
+
+use lsz_tests::{Outcome, Scratch};
+
+/// Runs a script once for each way to run the program, which it knows as `$prog`.
+fn every_way(source: &str, script: &str) -> [Outcome; 3] {
+    let scratch = Scratch::new();
+    scratch.write("p.lsz", source);
+    scratch.lszc(["p.lsz"]).success();
+    ["./p", "lszc eval p.lsz", "lszc run p.lsz"]
+        .map(|command| scratch.shell(&format!("set -o pipefail; prog='{command}'; {script}")))
+}
+
+fn lszc(source: &str, arguments: &[&str]) -> Outcome {
+    let scratch = Scratch::new();
+    scratch.write("p.lsz", source);
+    scratch.lszc(arguments)
+}
+
+#[track_caller]
+fn assert_ends(outcome: &Outcome, status: i32, fragment: &str) {
+    let words: Vec<&str> = outcome.stderr.split_whitespace().collect();
+    assert!(outcome.code() == Some(status) && words.join(" ").contains(fragment), "{outcome}");
+}
+
+const SCALE: &str = "let main (factor : f32) (x : [n]f32) = map (fun v -> factor * v) x";
+
+#[test]
+fn values_come_from_standard_input() {
+    let script = "echo '2 [1,\n2]' | $prog && echo '[3]' | $prog -1 - &&
+                  $prog -o x.npy 1 [4] && cat x.npy | $prog 2 -";
+    for outcome in every_way(SCALE, script) {
+        assert_eq!(outcome.success(), "[2.0, 4.0]\n[-3.0]\n[8.0]\n");
+    }
+}
+
+#[test]
+fn standard_input_must_hold_just_the_values() {
+    for outcome in every_way(SCALE, "echo 2 | $prog") {
+        assert_ends(&outcome, 2, "standard input has no value for x");
+    }
+    for outcome in every_way(SCALE, "echo 2 [1] 3 | $prog") {
+        assert_ends(&outcome, 2, "standard input goes on with `3`");
+    }
+}
+
+#[test]
+fn a_closed_pipe_ends_the_program_quietly() {
+    for body in ["iota <n>", "foreach print (iota <n>)"] {
+        for outcome in every_way(&format!("let main <n> = {body}"), "$prog 100000 | head -c 1") {
+            assert_eq!((outcome.code(), &*outcome.stderr), (Some(0), ""), "{outcome}");
+        }
+    }
+}
+
+#[test]
+fn a_full_disk_is_reported() {
+    for outcome in every_way(SCALE, "$prog 1 [1] > /dev/full") {
+        assert_ends(&outcome, 2, "cannot write to standard output");
+    }
+}
+
+#[test]
+fn the_thread_count_of_the_environment_is_checked_unless_overridden() {
+    let script = "export LSZ_THREADS=many; $prog --threads 2 1 [1] && $prog 1 [1]";
+    for outcome in every_way(SCALE, script) {
+        assert_eq!(outcome.stdout, "[1.0]\n");
+        assert_ends(&outcome, 2, "LSZ_THREADS is `many`");
+    }
+}
+
+#[test]
+fn bench_gives_its_result_only_to_files() {
+    for outcome in every_way(SCALE, "$prog --bench -o y.npy 2 [1] && $prog 1 y.npy") {
+        assert_eq!(outcome.stdout, "[2.0]\n");
+        assert_ends(&outcome, 0, "bench: best ");
+    }
+}
+
+#[test]
+fn a_failure_in_the_library_is_placed_at_the_users_call() {
+    let source = "let patch x at =\n  update_slice x at [0]\nlet main (x : [n]int) at = patch x at";
+    for outcome in every_way(source, "$prog [1,2,3] 77") {
+        assert_ends(&outcome, 1, "error: p.lsz:2:3: ");
+        assert_ends(&outcome, 1, "77");
+    }
+}
+
+#[test]
+fn trace_writes_to_standard_error() {
+    let outcome = lszc("let main (x : int) = trace \"pair\" (x, [x])", &["eval", "p.lsz", "2"]);
+    assert_eq!((&*outcome.stderr, &*outcome.stdout), ("pair: (2, [2])\n", "(2, [2])\n"));
+}
+
+#[test]
+fn an_endless_recursion_in_the_interpreter_is_reported() {
+    let source = "let rec up i = 1 + up (i + 1)\nlet main (i : int) : int = up i";
+    assert_ends(&lszc(source, &["eval", "p.lsz", "0"]), 1, "out of stack");
+}
+
+#[test]
+fn open_types_take_their_defaults() {
+    let source = "let main a b c (z : complex 'r) = (a, b + 1, c * 0.5, z)";
+    let outcome = lszc(source, &["eval", "p.lsz", "1", "2", "3", "0.1234567890123"]);
+    assert_eq!(outcome.success(), "(1, 3, 1.5, 0.1234567890123+0.0i)\n");
+}
+
+#[test]
+fn an_entry_takes_and_gives_only_data() {
+    for (source, fragment) in [
+        ("let f x = x", "has no entry"),
+        ("let main f = f 1 + 1", "cannot take `f`"),
+        ("let main (pair : (int, int)) = fst pair", "a parameter of its own"),
+        ("let main (x : [?]int) = x", "name the length"),
+        ("let main = \"text\"", "`print` writes a string"),
+        ("let main (x : [n]int) = zip x x", "`unzip`"),
+        ("let main (x : [n*n]int) = n", "`--size n=…`"),
+    ] {
+        let outcome = lszc(source, &["p.lsz"]);
+        assert_ends(&outcome, 1, "lsz::entry");
+        assert_ends(&outcome, 1, fragment);
+    }
+}
+
+#[test]
+fn a_library_needs_names_that_c_can_use() {
+    for (source, fragment) in [
+        ("let main x = reverse x", "val main : [n]'a -> [n]'a"),
+        ("entry error (x : int) = x", "cannot be named `error`"),
+    ] {
+        lszc(source, &["p.lsz"]).success();
+        assert_ends(&lszc(source, &["--emit=shared", "p.lsz"]), 1, fragment);
+    }
+}
+
+#[test]
+fn a_pinned_size_parameter_takes_no_argument() {
+    let source = "let main <k> () = iota <k>";
+    assert_eq!(lszc(source, &["eval", "--size", "k=2", "p.lsz"]).success(), "[0, 1]\n");
+    assert_ends(&lszc(source, &["eval", "--size", "k=2", "p.lsz", "2"]), 2, "takes no arguments");
+    assert_ends(&lszc(source, &["--size", "n=2", "p.lsz"]), 2, "no entry has a size `n`");
+}
