@@ -82,10 +82,11 @@ pub fn compare(library: &Path, build: &Build, cases: &[(&Program, &Expected)]) -
                 .and_then(|(_, last)| last.split_once(' '))
                 .expect("the library loads");
             let program: usize = at.parse().expect("the child wrote a number");
-            let message = if status == 0 {
-                message.to_owned()
-            } else {
-                format!("crashes\nwait status {status}")
+            let message = match status {
+                0 => message.to_owned(),
+                libc::SIGPROF => format!("hangs\nit took {CPU_SECONDS} s of processor time"),
+                libc::SIGALRM => format!("hangs\nit waited for {WALL_SECONDS} s"),
+                _ => format!("crashes\nwait status {status}"),
             };
             if !message.is_empty() && departures.iter().all(|found| found.program != program) {
                 departures

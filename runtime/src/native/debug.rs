@@ -34,10 +34,8 @@ pub struct Guarded {
 }
 
 impl Guarded {
-    /// Successive buffers lie at the end and at the start of their mappings by turns.
     pub(super) fn by_turns(bytes: usize) -> Option<Self> {
-        static AT_END: AtomicBool = AtomicBool::new(false);
-        Self::new(bytes, AT_END.fetch_not(Relaxed))
+        Self::new(bytes, is_turn_of_end())
     }
 
     /// At the end, it is aligned to each power of two that divides `bytes`, and so as its elements.
@@ -51,17 +49,21 @@ impl Guarded {
         if mapping == libc::MAP_FAILED {
             return None;
         }
-        let start = mapping as usize + page();
-        let address = if at_end { start + usable - bytes } else { start };
+        let address = mapping as usize + page();
         let buffer = Self { mapping: mapping as usize, usable, address };
-        // SAFETY: the range is within the new mapping, and is written only once it is writable.
-        unsafe {
-            if libc::mprotect(start as _, usable, libc::PROT_READ | libc::PROT_WRITE) != 0 {
-                return None;
-            }
-            std::ptr::write_bytes(start as *mut u8, POISON, usable);
-        }
-        Some(buffer)
+        // SAFETY: the range is within the new mapping.
+        let status =
+            unsafe { libc::mprotect(address as _, usable, libc::PROT_READ | libc::PROT_WRITE) };
+        (status == 0).then(|| buffer.renewed(bytes, at_end))
+    }
+
+    /// A new buffer in the same mapping, which has room for it.
+    fn renewed(mut self, bytes: usize, at_end: bool) -> Self {
+        let start = self.mapping + page();
+        self.address = if at_end { start + self.usable - bytes } else { start };
+        // SAFETY: these bytes are writable, and this value owns them.
+        unsafe { std::ptr::write_bytes(start as *mut u8, POISON, self.usable) };
+        self
     }
 
     pub fn address(&self) -> usize {
@@ -74,6 +76,12 @@ impl Drop for Guarded {
         // SAFETY: `new` mapped this range, and nothing else owns it.
         unsafe { libc::munmap(self.mapping as _, self.usable + 2 * page()) };
     }
+}
+
+/// Successive buffers lie at the end and at the start of their mappings by turns.
+fn is_turn_of_end() -> bool {
+    static AT_END: AtomicBool = AtomicBool::new(false);
+    AT_END.fetch_not(Relaxed)
 }
 
 fn page() -> usize {
@@ -89,11 +97,17 @@ const RELEASED_BUT_READABLE: usize = 256;
 pub(super) struct GuardedStack {
     live: Vec<Guarded>,
     released: VecDeque<Guarded>,
+    /// Mappings of one page that are done with. Without them, a small buffer in an inner loop
+    /// would cost three system calls an iteration.
+    spare: Vec<Guarded>,
 }
 
 impl GuardedStack {
     pub fn allocate(&mut self, bytes: usize) -> Option<usize> {
-        self.live.push(Guarded::by_turns(bytes)?);
+        self.live.push(match self.spare.pop_if(|spare| bytes <= spare.usable) {
+            Some(spare) => spare.renewed(bytes, is_turn_of_end()),
+            None => Guarded::by_turns(bytes)?,
+        });
         self.live.last().map(Guarded::address)
     }
 
@@ -102,8 +116,32 @@ impl GuardedStack {
     }
 
     pub fn release(&mut self, mark: usize) {
-        self.released.drain(..self.released.len().saturating_sub(RELEASED_BUT_READABLE));
+        let old = self.released.drain(..self.released.len().saturating_sub(RELEASED_BUT_READABLE));
+        self.spare.extend(old.filter(|buffer| buffer.usable == page()));
         let kept = (mark / ALIGNMENT - 1).min(self.live.len());
         self.released.extend(self.live.drain(kept..));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_buffer_in_a_loop_reuses_mappings_and_is_still_guarded() {
+        let mut stack = GuardedStack::default();
+        let (mark, mut reused) = (stack.mark(), 0);
+        for bytes in (1..=page()).cycle().take(10_000) {
+            let spare = stack.spare.last().map(|spare| spare.mapping + page());
+            let address = stack.allocate(bytes).unwrap();
+            reused += usize::from(spare == Some(address / page() * page()));
+            assert!(address % page() == 0 || (address + bytes) % page() == 0);
+            // SAFETY: the buffer has this many bytes.
+            let buffer = unsafe { std::slice::from_raw_parts_mut(address as *mut u8, bytes) };
+            assert!(buffer.iter().all(|&byte| byte == POISON));
+            buffer.fill(0);
+            stack.release(mark);
+        }
+        assert_eq!(reused, 10_000 - RELEASED_BUT_READABLE - 2);
     }
 }
