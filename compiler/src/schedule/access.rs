@@ -1,5 +1,6 @@
 //! Loads and stores of elements. The lane's coefficient in the address picks the instructions.
 
+use super::code::INT;
 use super::value::{Addr, Array, Val, parts, vector};
 use super::{Lowered, Writer};
 use crate::lir::{Binary, Compare, Conversion, Element, Expr, Stmt, Type, Value};
@@ -7,6 +8,8 @@ use crate::scalar::{Scalar, ScalarType};
 
 /// Up to this stride, whole vectors and shuffles beat a gather.
 const WIDEST_SHUFFLED: i64 = 8;
+/// Up to this many lanes, single loads beat a gather.
+const MOST_LISTED: usize = 8;
 
 /// How an address moves from one lane to the next.
 pub enum Pattern {
@@ -80,6 +83,7 @@ impl Writer<'_, '_> {
                 let reach = stride * (lanes as i64 - 1);
                 self.load_strided(place, &first, stride, reach.min(0)..=reach.max(0))
             }
+            _ if let Some(value) = self.load_listed(place, &first) => value,
             _ => {
                 let (base, offsets, mask, ty) = self.spread(place, &first);
                 let gathered = self.code.emit(ty, Expr::Gather { base, offsets, mask });
@@ -91,6 +95,31 @@ impl Writer<'_, '_> {
             return Val::of(place.scalar, self.code.compare(Compare::Ne, value, zero));
         }
         Val::of(scalar, value)
+    }
+
+    /// Reads a few elements one by one if their subscripts lie side by side in memory. Reading those
+    /// again is faster than taking them out of a vector, and than most machines' gather.
+    fn load_listed(&mut self, place: &Array, first: &Addr) -> Option<Value> {
+        let (scalar, lanes) = (stored(place.scalar), self.tile.lanes);
+        let relative = &place.offset - first;
+        let subscripts = relative.vars().find(|&atom| self.code.ty(atom).lanes > 1)?;
+        let (stride, rest) = relative.linear_in(subscripts)?;
+        let is_plain = rest.is_zero() && self.code.lanes_of(&stride) == 1;
+        (is_plain && self.tile.mask.is_none() && lanes <= MOST_LISTED).then_some(())?;
+        let list = self.code.still_at(subscripts)?;
+        let element = |lane: i64| {
+            let address = self.code.address(list, &lane.into(), size_of::<i64>());
+            let subscript = Addr::var(self.code.emit(INT, Expr::Load { address, mask: None }));
+            let address = self.address(place, &(first + &(subscript * &stride)));
+            self.code.emit(vector(scalar, 1), Expr::Load { address, mask: None })
+        };
+        let mut pieces: Vec<_> = (0..lanes as i64).map(element).collect();
+        while pieces.len() > 1 {
+            let both = 0..2 * self.code.ty(pieces[0]).lanes;
+            let join = |pair: &[Value]| self.code.shuffle(pair[0], pair[1], both.clone());
+            pieces = pieces.chunks(2).map(join).collect();
+        }
+        pieces.pop()
     }
 
     fn with_bits_of(&mut self, value: Value, ty: Type) -> Value {
