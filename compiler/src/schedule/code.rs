@@ -257,12 +257,37 @@ impl Code {
                 return self.emit(ty, Expr::Fma(x, y, b));
             }
         }
+        if is_float
+            && op == Binary::Mul
+            && let Some([x, factor]) = self.without_signs(a, b)
+        {
+            return self.emit(ty, Expr::Binary(op, x, factor));
+        }
         let ty = if matches!(op, Binary::AddOverflows | Binary::MulOverflows) {
             Type { lanes: ty.lanes, ..BOOL }
         } else {
             ty
         };
         self.emit(ty, Expr::Binary(op, a, b))
+    }
+
+    /// The factors of `(x * signs) * literal` with the signs moved into the literal, which is exact.
+    fn without_signs(&mut self, a: Value, b: Value) -> Option<[Value; 2]> {
+        let &Expr::Binary(Binary::Mul, x, signs) = self.definition(a)? else { return None };
+        let (Expr::Literal(signs), Expr::Literal(bits)) =
+            (self.definition(signs)?, self.definition(b)?)
+        else {
+            return None;
+        };
+        let element = self.ty(a).element;
+        let (one, sign) = match element {
+            Element::F32 => (1f32.to_bits().into(), 1 << 31),
+            _ => (1f64.to_bits(), 1 << 63),
+        };
+        let signed =
+            |(unit, bits): (&u64, &u64)| (unit & !sign == one).then_some(bits ^ unit & sign);
+        let bits = signs.iter().zip(bits.iter()).map(signed).collect::<Option<_>>()?;
+        Some([x, self.literal(element, bits)])
     }
 
     pub fn compare(&mut self, op: Compare, a: Value, b: Value) -> Value {
