@@ -16,6 +16,8 @@ use crate::options::OptLevel;
 const BAND_BYTES: i64 = 256;
 /// With so few rows, a band of half the width fits in the nearest cache.
 const SHORT_ROWS: i64 = 128;
+/// So few rows stay in the nearest cache even if they all fall in one set.
+const CACHE_WAYS: i64 = 8;
 
 /// The first column of a band's vector.
 type Start<'b, W> = &'b dyn Fn(&mut W, &Addr) -> Addr;
@@ -62,7 +64,8 @@ impl<'a> Writer<'a, '_> {
         let vectors = (width / (choice.lanes * array.scalar.bytes()) as i64).max(1);
         let fewest = vectors * choice.lanes as i64;
         let is_small = |size: &Addr, least| size.as_constant().is_some_and(|size| size < least);
-        if is_small(&bytes, self.least_banded()) || is_small(length, fewest) {
+        let are_few = is_small(&array.dims[0], CACHE_WAYS + 1);
+        if are_few || is_small(&bytes, self.least_banded()) || is_small(length, fewest) {
             return plainly(self);
         }
         let banded = Loop { stmt, places, site, choice, length, columns };

@@ -11,6 +11,8 @@ const LARGE_BYTES: i64 = 128 << 10;
 /// Keeps the arithmetic on bands far from overflow.
 const STEEPEST: i64 = 16;
 const FARTHEST: i64 = 1 << 32;
+/// Each strip moves a whole band, which must not have more rows than this for each that is read.
+const SPARSEST: i64 = 16;
 
 /// Row `i` of the reader needs the rows from `slope*i + low` to `slope*i + high`, or the nearest
 /// that exist.
@@ -94,9 +96,11 @@ fn sweeps_columns(function: &Function, plan: &Plan, stage: &Stmt) -> bool {
 
 fn band(function: &Function, plan: &Plan, stage: &Stmt, reader: &Stmt) -> Option<Band> {
     let index = reader.regions[0].params[0];
-    let mut finder = Finder { function, plan, stage, index, loops: Vec::new(), band: None };
+    let (loops, band, rows_read) = Default::default();
+    let mut finder = Finder { function, plan, stage, index, loops, band, rows_read };
     finder.region(&reader.regions[0])?;
-    finder.band
+    let most = finder.rows_read.saturating_mul(SPARSEST);
+    finder.band.filter(|band| (&band.high - &band.low).as_constant().is_none_or(|n| n <= most))
 }
 
 struct Finder<'f, 'a> {
@@ -106,6 +110,7 @@ struct Finder<'f, 'a> {
     index: Var,
     loops: Vec<(Var, &'f Int)>,
     band: Option<Band>,
+    rows_read: i64,
 }
 
 impl<'f> Finder<'f, '_> {
@@ -155,6 +160,9 @@ impl<'f> Finder<'f, '_> {
             })
         };
         (is_modest(&low) && is_modest(&high)).then_some(())?;
+        let trips = self.loops.iter().filter(|(index, _)| rest.vars().any(|var| var == *index));
+        let trips = trips.map(|(_, length)| length.as_constant().unwrap_or(i64::MAX));
+        self.rows_read = self.rows_read.saturating_add(trips.fold(1, i64::saturating_mul));
         if let Some(known) = self.band.take() {
             (known.slope == slope).then_some(())?;
             low = &low + (known.low - &low).as_constant()?.min(0);
