@@ -44,9 +44,15 @@ impl Writer<'_, '_> {
     }
 
     fn follow(&mut self, recipe: &Recipe, args: &[Copies<Val>]) -> Lowered<Vec<Copies<Val>>> {
-        recipe.follow(args, |prim, operands| {
-            (0..count_of(operands)).map(|copy| self.prim(prim, &in_copy(copy, operands))).collect()
-        })
+        recipe.follow(args, |prim, operands| self.in_each_copy(prim, operands))
+    }
+
+    pub(super) fn in_each_copy(
+        &mut self,
+        prim: Prim,
+        args: &[Copies<Val>],
+    ) -> Lowered<Copies<Val>> {
+        (0..count_of(args)).map(|copy| self.prim(prim, &in_copy(copy, args))).collect()
     }
 
     pub(super) fn joined(&mut self, operator: Prim, vals: &[Val]) -> Lowered<Val> {

@@ -59,9 +59,8 @@ impl Writer<'_, '_> {
             let value = self.value(x, self.lanes(x));
             Val::of(ScalarType::F32, self.code.unary(Unary::RsqrtEstimate, value))
         });
-        let mut op = |prim, args: &[&Copies<Val>]| -> Lowered<Copies<Val>> {
-            let in_copy = |copy| args.iter().map(|vals| vals.get(copy).clone()).collect::<Vec<_>>();
-            (0..all.0.len()).map(|copy| self.prim(prim, &in_copy(copy))).collect()
+        let mut op = |prim, args: &[&Copies<Val>]| {
+            self.in_each_copy(prim, &args.iter().copied().cloned().collect::<Vec<_>>())
         };
         let halved = op(Prim::Reinterpret(ScalarType::I32), &[all])?;
         let halved = op(Prim::Sub, &[&halved, &Copies::one(bits(f32::MIN_POSITIVE))])?;
