@@ -76,6 +76,16 @@ impl Stmt {
 }
 
 impl Region {
+    /// The regions in which a loop's body ends.
+    pub fn exits(&self) -> Vec<&Region> {
+        match self.stmts.last() {
+            Some(last) if last.may_continue() => {
+                crate::with_stack(|| last.regions.iter().flat_map(Region::exits).collect())
+            }
+            _ => vec![self],
+        }
+    }
+
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Stmt)) {
         with_stack(|| self.stmts.iter().for_each(|stmt| stmt.walk(visit)));
     }

@@ -5,7 +5,7 @@
 //!
 //! Functions that tail-call each other first become one function that switches on a tag.
 
-use crate::ir::calls::{callees, components};
+use crate::ir::calls::{CallGraph, callees, components};
 use crate::ir::{
     Function, FunctionId, Int, Op, Operand, Program, Region, Renamer, Stmt, Type, Var,
 };
@@ -19,6 +19,7 @@ pub fn loop_tail_calls(program: &mut Program) {
         callees
     };
     let edges: Vec<_> = program.functions.iter_mut().map(tail_callees).collect();
+    join_levels(program);
     for group in components(&edges) {
         match group[..] {
             [id] if edges[id.index()].contains(&id) => make_loop(program, id),
@@ -28,6 +29,23 @@ pub fn loop_tail_calls(program: &mut Program) {
                 make_loop(program, merged);
             }
         }
+    }
+}
+
+/// A recursion over static sizes whose levels each end by calling the next is a loop that is
+/// unrolled already. Its levels may join, so that their arrays can share memory as a loop's do.
+fn join_levels(program: &mut Program) {
+    let next_level = |function: &mut Function| {
+        let is_straight = function.from_recursion
+            && function.body.stmts.iter().rfind(|stmt| stmt.op != Op::Assume)?.op != Op::If;
+        let mut next = None;
+        each_tail_call(&mut function.body, &mut |callee, _| next = Some(callee));
+        next.filter(|_| is_straight)
+    };
+    let levels: Vec<_> = program.functions.iter_mut().filter_map(next_level).collect();
+    let graph = CallGraph::of(program);
+    for id in levels.into_iter().filter(|&id| graph.summary(id).callers == 1) {
+        program.functions[id.index()].from_recursion = false;
     }
 }
 

@@ -70,6 +70,11 @@ impl<'a> Writer<'a, '_> {
             self.note(var, stmt.span, Decision::InPlace);
             return Ok(lodging);
         }
+        if let Some(vacancy) = self.vacancy(var, &dims) {
+            self.note(var, stmt.span, Decision::InPlace);
+            self.active.buffers.insert(var, vacancy.get(0).clone());
+            return Ok(vacancy);
+        }
         let reason = match stmt.op {
             Op::Build if self.active.plan.used_by_element.contains(&var) => {
                 "fusing it would repeat or slow its work"
@@ -82,7 +87,11 @@ impl<'a> Writer<'a, '_> {
             _ => "no strides describe it",
         };
         self.note(var, stmt.span, Decision::Stored { reason });
-        Ok(self.allocate(self.active.function.ty(var).scalar, &dims))
+        let partner = self.active.plan.reuse.partners.get(&var);
+        let partner = partner.and_then(|&result| self.vacant_result(result));
+        let places = self.allocate_beside(var, &dims, partner.as_ref());
+        self.active.buffers.insert(var, places.get(0).clone());
+        Ok(places)
     }
 
     pub(super) fn registers(&self, scalar: ScalarType, dims: Vec<usize>, values: Vec<Val>) -> Val {

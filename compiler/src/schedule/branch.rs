@@ -1,10 +1,10 @@
 //! Branches and loops that keep their order. A condition that differs between lanes is a mask.
 
-use super::carry::Cells;
+use super::carry::{Cells, Start};
 use super::code::BOOL;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer};
-use crate::ir::{Region, Stmt};
+use crate::ir::{Op, Region, Stmt};
 use crate::lir::{self, Binary, Slot, Type, Unary, Value};
 use std::cell::RefCell;
 
@@ -152,9 +152,11 @@ impl<'a> Writer<'a, '_> {
         let inherited =
             |_: &Self, state| reused[body.params.iter().position(|&each| each == state)?].clone();
         let results = self.result_cells(stmt, inherited)?;
+        let borrows =
+            !self.analyses.graph.prints(stmt) && !stmt.any(&mut |each| each.op == Op::Update);
         let state = self.state_cells(
             &body.params,
-            first,
+            Start { values: first, borrows, partner: results.first_fresh() },
             |k| if varying[k] { lanes } else { 1 },
             |_, k| Ok(reused[k].clone()),
         )?;
@@ -229,7 +231,7 @@ impl<'a> Writer<'a, '_> {
             let lanes = self.tile.lanes;
             let cells = self.state_cells(
                 states,
-                &first,
+                first[..].into(),
                 |_| lanes,
                 |this, k| {
                     let is_updated = this.active.plan.updated_states.contains(&states[k]);

@@ -2,6 +2,7 @@
 //! the place of another, and which may be updated in place.
 
 use super::prefetch::{Ahead, passes};
+use super::reuse::Reuse;
 use super::stages::{Stages, stages};
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::with_stack;
@@ -34,6 +35,7 @@ pub struct Plan<'a> {
     pub stages: Stages<'a>,
     pub staged: FxHashSet<Var>,
     pub passes: FxHashMap<Var, Ahead>,
+    pub reuse: Reuse,
     free: FxHashMap<*const Stmt, Vec<Var>>,
 }
 
@@ -47,6 +49,8 @@ pub struct View<'a> {
 pub enum Succession {
     Same,
     Flattened,
+    /// Its first dimension is the successor's first two.
+    Split,
     /// For each of its first dimensions, the successor's that matches.
     Permuted(Vec<usize>),
 }
@@ -69,7 +73,8 @@ impl<'a> Plan<'a> {
         let stages = stages(function, &planner.plan);
         let staged =
             stages.values().flatten().map(|stage| stage.stmt.regions[0].params[0]).collect();
-        Plan { stages, staged, passes: passes(function), ..planner.plan }
+        let plan = Plan { stages, staged, passes: passes(function), ..planner.plan };
+        Plan { reuse: Reuse::of(function, &plan), ..plan }
     }
 
     /// The free variables of a statement of this function.
@@ -187,6 +192,7 @@ impl<'a> Planner<'a> {
                 _ => Vec::new(),
             };
             let succession = match view {
+                Some(view) if self.splits(view, result) => Some(Succession::Split),
                 Some(view) => self.permutation(view, result).map(Succession::Permuted),
                 None => (stmt.op == Op::Flatten).then_some(Succession::Flattened),
             };
@@ -258,7 +264,7 @@ impl<'a> Planner<'a> {
             states.iter().copied().filter(|&var| self.function.ty(var).is_array()).collect(),
         );
         let (continuing, ending): (Vec<_>, Vec<_>) =
-            exits(body).into_iter().partition(|exit| exit.continues || stmt.op == Op::Steps);
+            body.exits().into_iter().partition(|exit| exit.continues || stmt.op == Op::Steps);
         for (position, &state) in states.iter().enumerate() {
             let is_updated =
                 continuing.iter().any(|exit| self.origin(&exit.results[position]) == Some(state));
@@ -305,6 +311,15 @@ impl<'a> Planner<'a> {
         }
     }
 
+    fn splits(&self, view: &View, result: Var) -> bool {
+        let (&[row, column], [subscript]) = (&view.indexes[..], view.subscripts) else {
+            return false;
+        };
+        let dims = &self.function.ty(result).dims;
+        *subscript.int() == Int::var(row) * &dims[1] + &Int::var(column)
+            && self.function.ty(view.source).dims[0] == &dims[0] * &dims[1]
+    }
+
     fn permutation(&self, view: &View, result: Var) -> Option<Vec<usize>> {
         let axis =
             |subscript: &Operand| view.indexes.iter().position(|&i| subscript.as_var() == Some(i));
@@ -314,16 +329,6 @@ impl<'a> Planner<'a> {
             axes.len() == view.indexes.len() && (0..axes.len()).all(|axis| axes.contains(&axis));
         let is_whole = axes.iter().zip(&source.dims).all(|(&axis, dim)| result.dims[axis] == *dim);
         (is_bijective && is_whole).then_some(axes)
-    }
-}
-
-/// The regions in which a loop's body ends.
-pub fn exits(region: &Region) -> Vec<&Region> {
-    match region.stmts.last() {
-        Some(last) if last.may_continue() => {
-            with_stack(|| last.regions.iter().flat_map(exits).collect())
-        }
-        _ => vec![region],
     }
 }
 

@@ -7,6 +7,7 @@ use super::value::{Addr, Array, Copies, Val, count_of};
 use super::{Decision, Lowered, Writer};
 use crate::ir::{Int, Op, Stmt, Var};
 use crate::options::OptLevel;
+use crate::scalar::Prim;
 
 /// On one lane a larger array is left to a loop, which may be vectorised.
 const MOST_UNROLLED_ALONE: i64 = 8;
@@ -45,8 +46,9 @@ impl<'a> Writer<'a, '_> {
             .iter()
             .map(|&var| self.place_for(var, stmt))
             .collect::<Lowered<Vec<_>>>()?;
+        let may_reorder = !plan.reuse.in_place.contains(&index);
         let blocked = (self.strips(stmt, &places, &length))
-            .or_else(|| self.panels(stmt, &places, &length))
+            .or_else(|| may_reorder.then(|| self.panels(stmt, &places, &length))?)
             .or_else(|| self.fill_transposing(stmt, &places, &length));
         blocked
             .unwrap_or_else(|| self.fill(stmt, &places, &Stretch::new(Addr::default(), length)))?;
@@ -117,7 +119,7 @@ impl<'a> Writer<'a, '_> {
             let length = piece.length();
             let choice = this.plan_loop(&site, &length, &iteration);
             let plainly = |this: &mut Self| this.planned_loop(&site, choice, &length, &iteration);
-            if piece.start.is_zero() {
+            if piece.start.is_zero() && !site.is_in_place {
                 this.bands((stmt, places), (&site, choice), &length, &plainly)
             } else {
                 plainly(this)
@@ -141,9 +143,13 @@ impl<'a> Writer<'a, '_> {
         };
         let is_alone = self.tile.lanes == 1 && !self.reads_registers(stmt);
         let most = if is_alone { MOST_UNROLLED_ALONE } else { MOST_IN_REGISTERS as i64 };
+        // An elementary function is much code, for what seldom runs.
+        let is_bulky =
+            self.tile.is_cold && stmt.any(&mut |each| matches!(each.op, Op::Prim(Prim::Math(_))));
         self.options.level > OptLevel::O0
             && (1..=most).contains(&largest)
             && self.fits_unrolled(stmt)
+            && !is_bulky
     }
 
     fn unrolled_build(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {

@@ -17,6 +17,22 @@ pub struct Cells {
     floor: Option<Value>,
 }
 
+/// How the state of a loop begins.
+#[derive(Default)]
+pub struct Start<'s> {
+    pub values: &'s [Copies<Val>],
+    /// Whether no array is updated, sent or kept, so that each may start where it is.
+    pub borrows: bool,
+    /// The place of the result that the last round computes from the state.
+    pub partner: Option<Array>,
+}
+
+impl<'s> From<&'s [Copies<Val>]> for Start<'s> {
+    fn from(values: &'s [Copies<Val>]) -> Self {
+        Self { values, ..Self::default() }
+    }
+}
+
 pub enum Cell {
     Scalar {
         ty: ScalarType,
@@ -27,10 +43,12 @@ pub enum Cell {
     Fresh(Copies<Array>),
     /// Memory that holds an array which the new one may be an update of.
     Reused(Copies<Array>),
-    /// Two buffers like `layout` that take turns.
+    /// Two buffers like `layout` that take turns: `spare` is written next, and `later` after it.
+    /// `current` is `later`, or at first the memory that the state was borrowed in.
     Swapped {
         current: Slot,
         spare: Slot,
+        later: Slot,
         layout: Array,
     },
     /// A pointer to a dense array whose lengths are in other cells.
@@ -43,6 +61,14 @@ impl Cells {
     /// Whether they hold memory that the body of a loop must not free.
     pub fn has_open_arrays(&self) -> bool {
         self.cells.iter().any(|cell| matches!(cell, Cell::Open(_)))
+    }
+
+    /// The place of the first array that is computed straight into its cell.
+    pub fn first_fresh(&self) -> Option<Array> {
+        self.cells.iter().find_map(|cell| match cell {
+            Cell::Fresh(places) => Some(places.get(0).clone()),
+            _ => None,
+        })
     }
 
     pub fn has_arrays(&self) -> bool {
@@ -102,15 +128,15 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn state_cells(
         &mut self,
         vars: &[Var],
-        first: &[Copies<Val>],
+        start: Start,
         lanes: impl Fn(usize) -> usize,
         mut reused: impl FnMut(&mut Self, usize) -> Lowered<Option<Copies<Array>>>,
     ) -> Lowered<Cells> {
         let mut cells = Vec::new();
-        let mut first = first.to_vec();
+        let (mut first, mut borrowed) = (start.values.to_vec(), Vec::new());
         for (position, &var) in vars.iter().enumerate() {
             let ty = self.active.function.ty(var);
-            cells.push(if !ty.is_array() {
+            let cell = if !ty.is_array() {
                 self.scalar_cell(ty.scalar, lanes(position))
             } else if let Some(slots) = self.pointer_slots(var) {
                 Cell::Shared(slots)
@@ -121,18 +147,34 @@ impl<'a> Writer<'a, '_> {
                 Cell::Reused(places)
             } else {
                 let dims = self.dims(var)?;
-                let [layout, other] = [(); 2].map(|()| {
-                    let shared = self.shared_place(var);
-                    shared.unwrap_or_else(|| self.allocate(ty.scalar, &dims)).get(0).clone()
-                });
-                let [current, spare] = [other.base, layout.base].map(|base| {
+                let mut is_shared = false;
+                let mut place = |partner: Option<&Array>| {
+                    let shared = self.shared_place(var).inspect(|_| is_shared = true);
+                    let places =
+                        shared.unwrap_or_else(|| self.allocate_beside(var, &dims, partner));
+                    places.get(0).clone()
+                };
+                let layout = place(start.partner.as_ref());
+                let other = place(Some(&layout));
+                let may_borrow = start.borrows && !is_shared;
+                let lent = self.base_as(&layout, &first[position]).filter(|_| may_borrow);
+                let bases = [lent.unwrap_or(other.base), layout.base, other.base];
+                let [current, spare, later] = bases.map(|base| {
                     let slot = self.code.slot(POINTER);
                     self.code.push(lir::Stmt::Set(slot, base));
                     slot
                 });
-                Cell::Swapped { current, spare, layout }
-            });
+                let layout = Array { is_owned: lent.is_none(), ..layout };
+                let cell = Cell::Swapped { current, spare, later, layout };
+                if lent.is_some() {
+                    borrowed.push((position, cell));
+                    continue;
+                }
+                cell
+            };
+            cells.push(cell);
         }
+        borrowed.iter().rev().for_each(|&(position, _)| _ = first.remove(position));
         let mut cells = Cells { vars: vars.to_vec(), cells, mask: self.tile.mask, floor: None };
         if cells.has_open_arrays() {
             // A first value in registers may need memory of its own, which must lie below the floor.
@@ -144,7 +186,16 @@ impl<'a> Writer<'a, '_> {
         }
         let wanted = self.wanted(&cells);
         self.write(&cells, &wanted, &first)?;
+        borrowed.into_iter().for_each(|(position, cell)| cells.cells.insert(position, cell));
         Ok(cells)
+    }
+
+    /// The base with which `layout` describes an array, if any does.
+    fn base_as(&mut self, layout: &Array, vals: &Copies<Val>) -> Option<Value> {
+        let [Val::Array(array)] = &vals.0[..] else { return None };
+        let (first, across) = self.code.split_uniform(&array.offset);
+        (array.strides == layout.strides && across == layout.offset)
+            .then(|| self.code.address(array.base, &first, array.scalar.bytes()))
     }
 
     /// Where the next arrays can be computed directly. Ask once for each write.
@@ -183,10 +234,11 @@ impl<'a> Writer<'a, '_> {
         }
         self.assign_together(fixed)?;
         for cell in &cells.cells {
-            if let Cell::Swapped { current, spare, .. } = *cell {
-                let (old, new) = (self.code.get(current), self.code.get(spare));
-                self.code.push(lir::Stmt::Set(current, new));
-                self.code.push(lir::Stmt::Set(spare, old));
+            if let Cell::Swapped { current, spare, later, .. } = *cell {
+                let (written, next) = (self.code.get(spare), self.code.get(later));
+                for (slot, base) in [(current, written), (spare, next), (later, written)] {
+                    self.code.push(lir::Stmt::Set(slot, base));
+                }
             }
         }
         // Moving the open arrays down to the floor keeps a loop's memory from growing.
@@ -238,7 +290,9 @@ impl<'a> Writer<'a, '_> {
                 }
                 Cell::Fresh(places) | Cell::Reused(places) => places.clone(),
                 Cell::Swapped { current, layout, .. } => {
-                    Copies::one(Array { base: self.code.get(*current), ..layout.clone() })
+                    let array = Array { base: self.code.get(*current), ..layout.clone() };
+                    self.bind(var, Copies::one(array.into()));
+                    continue;
                 }
                 Cell::Open(slot) => {
                     let (scalar, dims) = (self.active.function.ty(var).scalar, self.dims(var)?);

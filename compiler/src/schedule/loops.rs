@@ -30,6 +30,8 @@ pub struct Site {
     pub may_tile: bool,
     pub has_inner_loop: bool,
     pub has_call: bool,
+    /// Whether it overwrites what it reads, so that no iteration may run twice.
+    pub is_in_place: bool,
     /// Roughly the number of scalar operations in all.
     pub work: Addr,
     pub obstacle: Option<Refusal>,
@@ -49,6 +51,7 @@ impl Site {
             may_tile,
             has_inner_loop,
             has_call,
+            is_in_place: false,
             work,
             obstacle: None,
             piece: 1,
@@ -352,7 +355,7 @@ impl<'a, 's> Writer<'a, 's> {
         let is_ragged = length.as_constant().is_none_or(|length| length % lanes != 0);
         if is_ragged
             && lanes > 1
-            && site.has_call
+            && (site.has_call && !site.is_in_place)
             && length.as_constant().is_none_or(|length| length > lanes)
         {
             return self.write_overlapping(site, choice, length, body);

@@ -28,6 +28,7 @@ mod pieces;
 mod prefetch;
 mod prims;
 mod reduce;
+mod reuse;
 mod roots;
 mod scan;
 mod sent_functions;
@@ -36,6 +37,7 @@ mod stages;
 mod stmt;
 mod strips;
 mod tables;
+mod vacancies;
 mod value;
 mod work;
 
@@ -195,6 +197,10 @@ struct Activation<'a> {
     stand_ins: FxHashMap<Var, Array>,
     /// For a result that is yet to be computed, the array that has its place meanwhile.
     lodgers: FxHashMap<Var, Var>,
+    /// The memory that each array has had to itself, and so can pass on.
+    buffers: FxHashMap<Var, Array>,
+    /// The memory on offer for each array.
+    vacancies: FxHashMap<Var, Array>,
 }
 
 /// Writes one function of the loop IR.
@@ -329,6 +335,8 @@ impl<'a> Activation<'a> {
             decided: FxHashMap::default(),
             stand_ins: FxHashMap::default(),
             lodgers: FxHashMap::default(),
+            buffers: FxHashMap::default(),
+            vacancies: FxHashMap::default(),
         }
     }
 }

@@ -74,7 +74,8 @@ impl<'a> Writer<'a, '_> {
                 this.trial(|this| {
                     let totals =
                         this.range(stmt, &site, choice, &Addr::default(), &guess.into())?;
-                    this.state_cells(&stmt.results, &totals, |_| 1, |_, _| Ok(None)).map(|_| ())
+                    this.state_cells(&stmt.results, totals[..].into(), |_| 1, |_, _| Ok(None))
+                        .map(|_| ())
                 })
             });
             site.has_inner_loop = has_inner_loop;
@@ -240,7 +241,8 @@ impl<'a> Writer<'a, '_> {
             _ => {}
         }
         let lanes = self.tile.lanes;
-        let cells = self.state_cells(&stmt.results, &totals, |_| lanes, |_, _| Ok(None))?;
+        let cells =
+            self.state_cells(&stmt.results, totals[..].into(), |_| lanes, |_, _| Ok(None))?;
         self.count_about(start, end, guess, |this, index| {
             let totals = this.read(&cells)?;
             let (next, wanted) = (step(this, index, totals)?, this.wanted(&cells));

@@ -195,7 +195,7 @@ impl Survey<'_, '_> {
         let states = &body.params[first..];
         self.region(body);
         self.join(states, &stmt.args[first..]);
-        for exit in super::buffers::exits(body) {
+        for exit in body.exits() {
             let goes_on = exit.continues || stmt.op == Op::Steps;
             self.join(if goes_on { states } else { &stmt.results }, &exit.results);
         }

@@ -128,6 +128,7 @@ impl<'a> Writer<'a, '_> {
 
     pub(super) fn stmts(&mut self, stmts: &'a [Stmt]) -> Lowered<()> {
         for stmt in stmts {
+            self.offer_vacancies(stmt);
             if self.is_stage(stmt) {
                 continue;
             }
@@ -160,20 +161,26 @@ impl<'a> Writer<'a, '_> {
             |dim: &Int| dim.vars().all(|size| size < var && self.active.values.contains_key(&size));
         self.active.function.ty(var).dims.iter().all(is_known).then_some(())?;
         let dims = self.dims(var).ok()?;
-        Some(wanted.map(|next| {
-            let mut strides = next.strides.clone();
+        let place = |wanted: &Array| {
+            let mut strides = wanted.strides.clone();
             match succession {
                 Succession::Same => {}
                 Succession::Flattened => strides.insert(0, &strides[0] * &dims[1]),
+                Succession::Split => {
+                    let width = &self.active.function.ty(*next).dims[1];
+                    let width = is_known(width).then(|| self.length(width).ok())??;
+                    (strides.remove(0) == width * &strides[0]).then_some(())?;
+                }
                 Succession::Permuted(axes) => {
                     strides
                         .iter_mut()
                         .zip(axes)
-                        .for_each(|(own, &axis)| *own = next.strides[axis].clone());
+                        .for_each(|(own, &axis)| *own = wanted.strides[axis].clone());
                 }
             }
-            Array { dims: dims.clone(), strides, ..next.clone() }
-        }))
+            Some(Array { dims: dims.clone(), strides, ..wanted.clone() })
+        };
+        wanted.0.iter().map(place).collect()
     }
 
     fn stmt(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {

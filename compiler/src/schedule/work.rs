@@ -160,6 +160,7 @@ impl<'a> Writer<'a, '_> {
                 || self.tile.lanes == 1 && if has_inner_loop { reads > 2 } else { is_long },
             has_inner_loop,
             has_call,
+            is_in_place: self.active.plan.reuse.in_place.contains(&index),
             work: self.poly(&work).get(0).clone(),
             obstacle: self.analyses.graph.prints(stmt).then_some("it has effects"),
             piece: 1,
