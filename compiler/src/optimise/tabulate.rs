@@ -23,6 +23,7 @@ pub fn tabulate(function: &Function, context: &Context, sites: &mut u32) -> Func
         out: function.clone(),
         sites,
         indexes: function.sizes.iter().map(|&size| (size, BTreeSet::new())).collect(),
+        sizes: function.sizes.clone(),
         definitions: FxHashMap::default(),
         meet_data: FxHashSet::default(),
         costly: FxHashSet::default(),
@@ -40,6 +41,8 @@ struct Tabulator<'a> {
     sites: &'a mut u32,
     /// For each variable that is not data, the loop indexes that it depends on.
     indexes: FxHashMap<Var, BTreeSet<Var>>,
+    /// What a table may be kept for each value of, at the current statement.
+    sizes: Vec<Var>,
     /// The statements that use no data, with their free variables.
     definitions: FxHashMap<Var, Rc<(Stmt, Vec<Var>)>>,
     meet_data: FxHashSet<Var>,
@@ -75,6 +78,29 @@ fn is_total(stmt: &Stmt) -> bool {
 }
 
 impl Tabulator<'_> {
+    /// The states of a loop that start as a size and are only multiplied or divided, as in a
+    /// recursion over sizes. They take few values.
+    fn levels(&self, stmt: &Stmt) -> Vec<Var> {
+        let (Op::Loop, [body]) = (&stmt.op, &stmt.regions[..]) else { return Vec::new() };
+        let is_level = |&(position, &state): &(usize, &Var)| {
+            let is_quotient = |next: Var| {
+                body.any(&mut |each| {
+                    each.results == [next]
+                        && each.op == Op::Prim(Prim::Div)
+                        && each.args[0].as_var() == Some(state)
+                })
+            };
+            let is_scaled = |exit: &Region| {
+                let next = &exit.results[position];
+                next.int().divide_exactly(&Int::var(state)).is_some()
+                    || next.as_var().is_some_and(is_quotient)
+            };
+            stmt.args[position].as_var().is_some_and(|first| self.out.sizes.contains(&first))
+                && body.exits().into_iter().filter(|exit| exit.continues).all(is_scaled)
+        };
+        body.params.iter().enumerate().filter(is_level).map(|(_, &state)| state).collect()
+    }
+
     fn classify(&mut self, region: &Region) {
         for stmt in &region.stmts {
             let free = stmt.free_vars(&self.out);
@@ -96,6 +122,8 @@ impl Tabulator<'_> {
                 {
                     self.indexes.insert(index, BTreeSet::from([index]));
                 }
+                let levels = self.levels(stmt).into_iter();
+                self.indexes.extend(levels.map(|state| (state, BTreeSet::new())));
                 crate::with_stack(|| stmt.regions.iter().for_each(|inner| self.classify(inner)));
             } else {
                 let indexes: BTreeSet<_> =
@@ -149,6 +177,8 @@ impl Tabulator<'_> {
             && stmt.args[0].as_var().and_then(|var| self.indexes.get(&var)).is_some_and(
                 |indexes| anchor.loops.iter().any(|(index, _)| indexes.contains(index)),
             );
+        let outer_sizes = self.sizes.len();
+        self.sizes.extend(self.levels(stmt));
         for region in &mut stmt.regions {
             crate::with_stack(|| match range.take() {
                 Some(range) => {
@@ -163,6 +193,7 @@ impl Tabulator<'_> {
                 None => self.anchor(region),
             });
         }
+        self.sizes.truncate(outer_sizes);
     }
 
     /// The statements that compute this one from sizes and indexes, in order, and the variables
@@ -227,7 +258,7 @@ impl Tabulator<'_> {
         body.stmts.splice(0..0, once);
         let renamed = FxHashMap::default();
         let body = Renamer { source: None, target: &mut self.out, renamed }.region(&body);
-        let sizes = &self.out.sizes;
+        let sizes = &self.sizes;
         let only_sizes = inputs.iter().all(|var| sizes.contains(var));
         let keys = sizes.iter().filter(|size| !only_sizes || inputs.contains(size));
         let keys = keys.map(|&size| Int::var(size).into()).collect();
