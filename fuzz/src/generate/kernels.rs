@@ -56,9 +56,10 @@ impl Generator {
     fn stage(&mut self, lengths: &[Size], element: Element, stages: u32) -> Term {
         let ty = array_of(lengths, element);
         let attempts = if stages > 0 { 10 } else { 0 };
-        let term = (0..attempts).find_map(|_| match self.rng.u32(..8) {
+        let term = (0..attempts).find_map(|_| match self.rng.u32(..10) {
             0 | 1 => self.along_axis(lengths, element, stages),
             2 => self.bordered(lengths, element, stages),
+            3 | 4 => self.chain(lengths, element),
             _ => self.nest(lengths, element, stages),
         });
         term.unwrap_or_else(|| self.leaf(&ty))

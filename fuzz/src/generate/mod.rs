@@ -5,6 +5,7 @@
 //! that its work is within the budget.
 
 mod arrays;
+mod chains;
 mod checks;
 mod control;
 mod kernels;
