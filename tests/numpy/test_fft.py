@@ -37,11 +37,17 @@ class Fft(ProgramTest):
                 error = np.linalg.norm(self.call(program, [x], threads=1) - expected)
                 self.assertLessEqual(error, TOLERANCE[64] * np.linalg.norm(expected))
 
+    def test_every_radix_of_a_pass_and_a_length_beyond_them(self):
+        program = self.compile(benchmark("fft"))
+        for n in (1536, 2048, 4096, 8 * 1009, 10_000, 8 * 3**6, 48_000, 2**17, 2**22):
+            with self.subTest(n=n):
+                self.check(program, n, np.complex64)
+
     def test_pinned_sizes(self):
         # Each size costs a compilation, so there are only a few of each kind.
         sizes = {
             np.complex64: (1, 2, 3, 5, 7, 12, 31, 32, 64, 97, 360, 1000, 1009, 1024, 2018, 16384),
-            np.complex128: (1, 13, 60, 1009, 4096, 262144),
+            np.complex128: (1, 13, 60, 1009, 4096, 6000, 131_074, 262144),
         }
         for dtype, name in PROGRAMS.items():
             for n in sizes[dtype]:
@@ -73,7 +79,8 @@ class OtherTransforms(ProgramTest):
         self.check(source, np.fft.irfft, dtypes, (2, 3, 4, 8, 501, 1010, 32769), dict(h=64), 65)
 
     def test_fft2(self):
-        shapes, dtypes = ((1, 1), (1, 8), (7, 1), (12, 37), (256, 128)), (np.complex64,) * 2
+        thin = ((1, 1), (1, 8), (7, 1), (8, 1), (1000, 1), (1, 1000), (8, 8), (500, 3), (97, 2))
+        shapes, dtypes = (*thin, (12, 37), (480, 20), (256, 128)), (np.complex64,) * 2
         self.check(benchmark("fft2d"), np.fft.fft2, dtypes, shapes, dict(h=48, w=64), (48, 64))
 
     def test_ifft2(self):

@@ -182,10 +182,69 @@ fn the_fft_of_a_prime_after_a_smooth_number_needs_no_longer_transform() {
 
 #[test]
 fn a_long_fft_goes_by_bands_and_needs_no_second_array() {
-    let flags = "--size n=1048576";
+    let flags = "--size n=4194304";
     assert_eq!(lines_with(&emit("ir", flags, FFT), "in copied bands").len(), 2);
     let each_thread = workspace(flags, FFT).trim_end_matches("*threads bytes").parse::<u64>();
-    assert!(each_thread.unwrap() < 1 << 20);
+    assert!(each_thread.unwrap() < 2 << 20);
+}
+
+#[test]
+fn the_passes_of_an_fft_take_turns_in_one_buffer_and_the_result() {
+    let fft2 = "import signal\nlet main (x : [h][w]c64) = fft2 x";
+    for (flags, source) in [("--size n=262144", FFT), ("--size h=512 --size w=512", fft2)] {
+        let report = emit("report", flags, source);
+        assert!(!report.contains("bands"), "{report}");
+        assert!(workspace(flags, source).ends_with("2101248 bytes"), "{report}");
+    }
+}
+
+#[test]
+fn a_chain_of_stored_stages_needs_one_buffer_unless_a_stage_is_read_again() {
+    let chain = |last: &str| {
+        format!(
+            "let mix x = map2 (*) x (reverse x)
+             let main (x : [1000]f32) = let a = mix x in let d = mix (mix (mix a)) in {last}"
+        )
+    };
+    assert_eq!(workspace("", &chain("mix d")), "4032 bytes");
+    assert_eq!(workspace("", &chain("map2 (+) (mix d) a")), "8064 bytes");
+}
+
+#[test]
+fn a_loop_over_shrinking_sizes_keeps_a_table_for_each() {
+    let source = "val go : <m> -> [n]f32 -> [n]f32
+      let rec go <m> x =
+        let size half = m / 2 in
+        if m == 0 then x else go <half> (mapi (fun i v -> v * cos (f32 (i * m))) x)
+      let main <m> (x : [n]f32) = go <m> x";
+    let ir = emit("ir", "", source);
+    assert!(
+        ir.contains("= loop") && ir.contains("cos(") && !per_call(&ir).contains("cos("),
+        "{ir}"
+    );
+}
+
+#[test]
+fn rows_that_are_read_far_apart_are_not_kept_as_a_strip() {
+    let stages = |gap: usize| {
+        let source = format!(
+            "let main (x : [100000+{gap}]f32) =
+               let y = map exp x in for i < 100000 -> y[i :> _] + y[i + {gap} :> _]"
+        );
+        emit("report", "", &source)
+    };
+    assert!(stages(2).contains("only a strip") && !stages(90_000).contains("only a strip"));
+}
+
+#[test]
+fn a_few_subscripts_from_memory_are_loaded_without_a_gather() {
+    let gathers = |subscript: &str| {
+        let source = format!(
+            "let main (x : [4096]f64) = map (fun i -> x[{subscript}]) (argsort (map abs x))"
+        );
+        emit("llvm-ir", "", &source).matches("call <8 x double> @llvm.masked.gather").count()
+    };
+    assert!(gathers("i") < gathers("wrap (i * i)"));
 }
 
 #[test]
