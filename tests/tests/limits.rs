@@ -74,6 +74,22 @@ fn specialisation_that_never_ends() {
 }
 
 #[test]
+fn a_size_that_grows_until_the_data_stops_it_becomes_dynamic() {
+    for (next, expected) in [("2*n", "1073741824\n"), ("n*n", "4294967296\n")] {
+        let source = format!(
+            "val f : <n> -> int -> int
+             let rec f <n> least = if n >= least then n else f <{next}> least
+             let main (least : int) = f <2> least"
+        );
+        for command in ["eval", "run"] {
+            let outcome = capped(&source, &format!("lszc {command} p.lsz 1000000000"));
+            assert_eq!(outcome.success(), expected);
+        }
+    }
+    capped("import signal\nlet main (x : [2^32]c64) = fft x", "lszc -O0 --emit=ir p.lsz").success();
+}
+
+#[test]
 fn the_instances_of_one_definition() {
     let uses = "|> map (fun v -> v + 1)\n".repeat(9000);
     capped(&format!("let main (x : [n]i32) = x {uses}"), "lszc -O0 --emit=ir p.lsz").success();

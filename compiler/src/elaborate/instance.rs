@@ -16,6 +16,8 @@ use std::rc::Rc;
 /// Past this many instances of a definition, or this many inside each other, sizes are dynamic.
 pub const INSTANCE_BUDGET: usize = 1024;
 pub const RECURSION_BUDGET: usize = 128;
+/// A size that a recursion grows past this is dynamic, if the program may stop before it does.
+const LARGEST_GROWN: i64 = 1 << 24;
 /// With dynamic sizes, only growing types make this many more.
 const DYNAMIC_BUDGET: usize = 64;
 /// Without recursion, only definitions that each double the instances of the last come near this.
@@ -45,6 +47,11 @@ struct Open {
     depth: usize,
     /// The instances of its definition that came before it.
     earlier: usize,
+    largest_size: i64,
+}
+
+fn largest_static_size(closure: &Closure) -> i64 {
+    closure.sizes.iter().filter_map(Int::as_constant).max().unwrap_or(0)
 }
 
 /// Replaces what is dynamic in a value by the parameters of a new function.
@@ -143,7 +150,11 @@ impl<'p> Elaborator<'p> {
         let inside = open.first().map_or(0, |first| count - first.earlier);
         let excess = (open.len().saturating_sub(RECURSION_BUDGET))
             .max(inside.saturating_sub(INSTANCE_BUDGET) / DYNAMIC_BUDGET);
-        let is_over_budget = open.len() >= RECURSION_BUDGET || count >= INSTANCE_BUDGET;
+        let outgrows =
+            |last: &Open| largest_static_size(&closure) > last.largest_size.max(LARGEST_GROWN);
+        let is_over_budget = open.len() >= RECURSION_BUDGET
+            || count >= INSTANCE_BUDGET
+            || self.frame.is_guarded && open.last().is_some_and(outgrows);
         let is_growing =
             open.first().is_some_and(|first| closure.depth() > first.depth + CLOSURE_GROWTH);
         let type_size: usize = closure.types.iter().map(Shape::node_count).sum();
@@ -253,7 +264,8 @@ impl<'p> Elaborator<'p> {
         function.name = self.instance_name(id, &closure, ".", ".");
         function.from_recursion = self.survey.profile(id).is_recursive;
         let count = self.instances.counts.entry(id).or_default();
-        let open = Open { depth: closure.depth(), earlier: *count };
+        let largest_size = largest_static_size(&closure);
+        let open = Open { depth: closure.depth(), earlier: *count, largest_size };
         *count += 1;
         self.instances.open.entry(id).or_default().push(open);
         let body = |this: &mut Self, ()| {
