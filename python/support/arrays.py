@@ -123,6 +123,13 @@ def allocator(shape: Shape, dtype: np.dtype[Any]) -> Callable[[], Array]:
     return aligned
 
 
+def refuse_overlap(outs: Sequence[Any]) -> None:
+    """One part of the result would overwrite another."""
+    given = [out for out in outs if isinstance(out, np.ndarray)]
+    if any(np.shares_memory(a, b) for k, a in enumerate(given) for b in given[:k]):
+        raise ValueError("two arrays of out share memory")
+
+
 def can_receive(out: Any, shape: Shape, dtype: np.dtype[Any], others: Sequence[Array]) -> bool:
     """Whether the entry may write straight into `out`. If not, the result is copied there."""
     if not isinstance(out, np.ndarray) or out.dtype != dtype:

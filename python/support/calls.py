@@ -15,7 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, address_of, allocator, as_array, as_size, can_receive, to_scalar
+from .arrays import (
+    Array,
+    address_of,
+    allocator,
+    as_array,
+    as_size,
+    can_receive,
+    refuse_overlap,
+    to_scalar,
+)
 from .blocks import LazyCall, is_lazy
 from .shortcut import UNUSUAL, no_shortcut, write_shortcut
 from .signature import Json, Part, Shape, Signature
@@ -171,6 +180,7 @@ class Results:
             self.outs = [out]
         if len(self.outs) != len(plan.parts):
             raise ValueError(f"out must be a tuple of {len(plan.parts)}, one for each part")
+        refuse_overlap(self.outs)
         self.rooms: list[Any] = []
         for (part, shape), allocate, wanted in zip(plan.parts, plan.allocators, self.outs):
             room: Any

@@ -83,6 +83,13 @@ class Arguments(unittest.TestCase):
         self.assertIs(kernels.halves([1, 2, 3, 4], out=(None, None, right))[1][1], right)
         self.assertEqual(right.tolist(), [3, 4])
 
+    def test_two_parts_cannot_have_one_out(self):
+        room = np.zeros(4, np.int64)
+        with self.assertRaisesRegex(ValueError, "share memory"):
+            kernels.halves([1, 2, 3, 4], out=(room[:2], None, room[1:3]))
+        kernels.halves([1, 2, 3, 4], out=(room[::2], None, room[1::2]))
+        self.assertEqual(room.tolist(), [1, 3, 2, 4])
+
     def test_a_repeated_call_is_as_careful_as_the_first(self):
         k, frozen = kernels, np.frombuffer(bytes(4000), np.float32)
         for _ in range(2):

@@ -38,6 +38,16 @@ const KEYWORDS: &str = "False None True and as assert async await break class co
 const MODULE_NAMES: [&str; 5] = ["CheckError", "_entry", "_library", "_support", "numpy"];
 const PARAMETER_NAMES: [&str; 3] = ["out", "threads", "_library"];
 
+/// The lines of a support file but for its imports of the others, which may be in brackets.
+fn without_own_imports(file: &str) -> impl Iterator<Item = &str> {
+    let mut is_in_brackets = false;
+    file.split_inclusive('\n').filter(move |line| {
+        let is_import = is_in_brackets || line.trim_start().starts_with("from .");
+        is_in_brackets = is_import && (is_in_brackets || line.contains('(')) && !line.contains(')');
+        !is_import
+    })
+}
+
 /// The name under which Python can import the module.
 pub(super) fn module_name(interface: &Interface, library: &Path) -> Result<String> {
     let name = unique(interface.prefix(), &[], &[]);
@@ -74,11 +84,7 @@ pub(super) fn module(
         names.push(name);
     }
     let description = description::library(session, interface, library, build_id, described);
-    let support: String = SUPPORT
-        .iter()
-        .flat_map(|file| file.split_inclusive('\n'))
-        .filter(|line| !line.trim_start().starts_with("from ."))
-        .collect();
+    let support: String = SUPPORT.into_iter().flat_map(without_own_imports).collect();
     let summary = docstring(&format!("The entries of {}.", interface.prefix()), "");
     let exported: String = names.iter().map(|name| format!(", \"{name}\"")).collect();
     let text = format!(
