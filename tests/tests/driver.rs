@@ -168,6 +168,7 @@ fn no_source_file_is_overwritten() {
     let scratch = with_program(DOUBLE);
     scratch.write("bare", DOUBLE);
     scratch.write("other.lsz", DOUBLE);
+    scratch.write("prog.txt", DOUBLE);
     scratch.shell("ln -s prog.lsz soft && ln prog.lsz hard").success();
     for call in [
         "bare",
@@ -175,10 +176,12 @@ fn no_source_file_is_overwritten() {
         "prog.lsz -o other.lsz",
         "prog.lsz -o soft",
         "--emit=types prog.lsz -o hard",
+        "run prog.txt [1] -o prog.txt",
+        "eval prog.txt [1] -o prog.txt",
     ] {
         assert_ends(scratch.lszc(call.split(' ')), 2, "is a source file");
     }
-    assert_eq!(scratch.shell("cat prog.lsz bare other.lsz").success(), DOUBLE.repeat(3));
+    assert_eq!(scratch.shell("cat prog.* bare other.lsz").success(), DOUBLE.repeat(4));
 }
 
 #[test]

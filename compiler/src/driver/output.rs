@@ -29,6 +29,10 @@ pub(super) struct Output {
     file: Option<PathBuf>,
 }
 
+pub(super) fn would_overwrite_source(name: &Path) -> Error {
+    Error::Usage(format!("{} is a source file; choose another output with -o", shown(name)))
+}
+
 impl Output {
     pub fn new(name: &Path, modules: &Modules) -> Result<Self> {
         let file =
@@ -36,10 +40,7 @@ impl Output {
         let is_lsz =
             |path: &PathBuf| path.extension().is_some_and(|end| end == "lsz") && path.exists();
         if modules.is_source(name) || file.as_ref().is_some_and(is_lsz) {
-            let name = shown(name);
-            return Err(Error::Usage(format!(
-                "{name} is a source file; choose another output with -o"
-            )));
+            return Err(would_overwrite_source(name));
         }
         Ok(Self { name: name.to_owned(), file })
     }

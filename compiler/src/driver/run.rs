@@ -4,6 +4,7 @@
 
 use super::cli::Call;
 use super::link::{Artifact, Loaded};
+use super::output::would_overwrite_source;
 use super::session::Session;
 use super::{Error, Result, shown, slips};
 use crate::entry::{Entry, Purpose};
@@ -64,6 +65,9 @@ fn with_pinned_entry(
     let invocation = session
         .timed("read arguments", |_| executable::prepare(&command, &signatures, arguments))
         .map_err(slips::of_program)?;
+    if let Some(name) = invocation.output_names().find(|name| session.modules.is_source(name)) {
+        return Err(would_overwrite_source(name));
+    }
 
     let mut entry = entries.swap_remove(invocation.entry);
     for (size, &value) in entry.sizes.iter_mut().zip(&invocation.inputs.sizes) {

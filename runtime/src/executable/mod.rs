@@ -19,6 +19,7 @@ use command_line::CommandLine;
 use outputs::Destination;
 use std::ffi::OsString;
 use std::io::Write;
+use std::path::Path;
 
 /// Something that computes one entry: compiled code, or the interpreter.
 pub trait Runner {
@@ -102,6 +103,10 @@ pub fn prepare<'a>(
 }
 
 impl<'a> Invocation<'a> {
+    pub fn output_names(&self) -> impl Iterator<Item = &Path> {
+        self.destinations.iter().map(|destination| destination.name.as_path())
+    }
+
     fn new(line: &CommandLine, signatures: &'a [Signature]) -> Result<Self, String> {
         let entry = line.entry_among(signatures)?;
         let signature = &signatures[entry];

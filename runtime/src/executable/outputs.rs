@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 #[derive(Debug)]
 pub(super) struct Destination {
     /// As the user wrote it.
-    name: PathBuf,
+    pub name: PathBuf,
     /// With links followed, so that writing keeps them.
     target: PathBuf,
     format: Format,
