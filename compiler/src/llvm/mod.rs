@@ -113,6 +113,8 @@ fn set_llvm_options() {
     // The machine scheduler would undo the order of the loop IR, and triple the spills of a large
     // block. The processor reorders by itself.
     let mut words = vec![c"lszc".as_ptr(), c"-enable-misched=false".as_ptr()];
+    // Each function starts a cache line, so its layout does not depend on what is linked before it.
+    words.push(c"-align-all-functions=6".as_ptr());
     if cfg!(target_arch = "x86_64") {
         // Moving integers to AVX-512's mask registers takes cubic time in a long chain of them.
         words.push(c"-disable-x86-domain-reassignment".as_ptr());
