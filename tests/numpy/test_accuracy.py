@@ -1,4 +1,4 @@
-"""The vectorised elementary functions are within 4 ulp over their whole range."""
+"""Vectorised elementary functions are within 4 ulp over their whole range, and division exact."""
 
 import numpy as np
 
@@ -37,3 +37,18 @@ class Accuracy(ProgramTest):
 
     def test_double_precision(self):
         self.check("f64", np.float64, np.uint64)
+
+    def test_division_by_a_constant_rounds_as_any_other(self):
+        divisors = (3, 5, 6, 9, 255, 65535)
+        rows = ", ".join(f"map (fun v -> v / {divisor}) x" for divisor in divisors)
+        for name, dtype, bits in (("f32", np.float32, np.uint32), ("f64", np.float64, np.uint64)):
+            any_bits = self.generator.integers(0, np.iinfo(bits).max, 300_000, dtype=bits)
+            tiny = np.arange(200_000, dtype=bits).view(dtype)
+            ends = np.array([np.inf, np.finfo(dtype).max], dtype)
+            x = np.concatenate([ends, -ends, tiny, -tiny, any_bits.view(dtype)])
+            x = x[~np.isnan(x)]
+            program = self.compile(f"let main (x : [n]{name}) = [{rows}]")
+            for divisor, actual in zip(divisors, self.call(program, [x], threads=1)):
+                with self.subTest(name, divisor=divisor):
+                    expected = x / dtype(divisor)
+                    np.testing.assert_array_equal(actual.view(bits), expected.view(bits))

@@ -27,6 +27,7 @@ mod panels;
 mod pieces;
 mod prefetch;
 mod prims;
+mod quotients;
 mod reduce;
 mod reuse;
 mod roots;

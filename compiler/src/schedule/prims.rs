@@ -50,7 +50,9 @@ impl Writer<'_, '_> {
             Prim::Add => code.binary(Binary::Add, a, b),
             Prim::Sub => code.binary(Binary::Sub, a, b),
             Prim::Mul => code.binary(Binary::Mul, a, b),
-            Prim::Div if ty.is_float() => code.binary(Binary::Div, a, b),
+            Prim::Div if ty.is_float() => self
+                .odd_quotient(a, &args[1])
+                .unwrap_or_else(|| self.code.binary(Binary::Div, a, b)),
             Prim::Div | Prim::Rem => self.divide(prim, ty, [a, b], args[1].as_constant()),
             Prim::Neg => code.unary(Unary::Neg, a),
             Prim::Eq => code.compare(Compare::Eq, a, b),
