@@ -3,7 +3,7 @@
 use super::memory::ALIGNMENT;
 use std::collections::VecDeque;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Modes {
@@ -25,7 +25,12 @@ pub(super) fn modes() -> Modes {
 /// Fills new buffers, so that one which is read before it is written gives a wrong result.
 const POISON: u8 = 0xa5;
 
+/// Linux gives a process 65,530 areas, and a mapping takes up to three.
+const MOST_GUARDED: usize = 8192;
+static GUARDED: AtomicUsize = AtomicUsize::new(0);
+
 /// A buffer in a mapping of its own, which ends or starts at a page that must not be touched.
+/// While very many are alive, further ones have no guards, so that their areas merge.
 pub struct Guarded {
     mapping: usize,
     /// Between the two guard pages.
@@ -43,17 +48,18 @@ impl Guarded {
         let usable = bytes.checked_next_multiple_of(page())?;
         let whole = usable.checked_add(2 * page()).filter(|&n| n <= super::memory::capacity())?;
         let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+        let writable = libc::PROT_READ | libc::PROT_WRITE;
+        let guards = if GUARDED.load(Relaxed) < MOST_GUARDED { libc::PROT_NONE } else { writable };
         // SAFETY: this asks for new memory.
-        let mapping =
-            unsafe { libc::mmap(std::ptr::null_mut(), whole, libc::PROT_NONE, flags, -1, 0) };
+        let mapping = unsafe { libc::mmap(std::ptr::null_mut(), whole, guards, flags, -1, 0) };
         if mapping == libc::MAP_FAILED {
             return None;
         }
         let address = mapping as usize + page();
+        GUARDED.fetch_add(1, Relaxed);
         let buffer = Self { mapping: mapping as usize, usable, address };
         // SAFETY: the range is within the new mapping.
-        let status =
-            unsafe { libc::mprotect(address as _, usable, libc::PROT_READ | libc::PROT_WRITE) };
+        let status = unsafe { libc::mprotect(address as _, usable, writable) };
         (status == 0).then(|| buffer.renewed(bytes, at_end))
     }
 
@@ -73,6 +79,7 @@ impl Guarded {
 
 impl Drop for Guarded {
     fn drop(&mut self) {
+        GUARDED.fetch_sub(1, Relaxed);
         // SAFETY: `new` mapped this range, and nothing else owns it.
         unsafe { libc::munmap(self.mapping as _, self.usable + 2 * page()) };
     }
