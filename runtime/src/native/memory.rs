@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// A cache line, and the widest vector.
 pub(super) const ALIGNMENT: usize = 64;
+const PAGE: usize = 4096;
 const HUGE_PAGE: usize = 2 << 20;
 
 static BYTES_IN_USE: AtomicUsize = AtomicUsize::new(0);
@@ -19,6 +20,8 @@ static BYTES_IN_USE: AtomicUsize = AtomicUsize::new(0);
 pub(super) struct Block {
     start: NonNull<u8>,
     layout: Layout,
+    /// The bytes at the start that are not handed out.
+    skipped: usize,
     /// Owns the bytes under `LSZ_DEBUG=guard-pages`.
     guarded: Option<Guarded>,
 }
@@ -35,6 +38,7 @@ impl Block {
             return Some(Self {
                 start,
                 layout: Layout::array::<u8>(bytes).ok()?,
+                skipped: 0,
                 guarded: Some(guarded),
             });
         }
@@ -51,15 +55,26 @@ impl Block {
             // SAFETY: these are whole pages of our own, and the advice changes no content.
             unsafe { libc::madvise(start.as_ptr().cast(), layout.size(), libc::MADV_HUGEPAGE) };
         }
-        Some(Self { start, layout, guarded: None })
+        Some(Self { start, layout, skipped: 0, guarded: None })
+    }
+
+    /// For what is read in step with an argument. Large arrays mostly start a page, so a large
+    /// block that starts in the middle of one keeps out of their sets of the cache.
+    pub fn from_mid_page(bytes: usize) -> Option<Self> {
+        if bytes < 4 * PAGE || debug::modes().guard_pages {
+            return Self::new(bytes);
+        }
+        let mut block = Self::new(bytes.checked_add(PAGE)?)?;
+        block.skipped = (PAGE / 2).wrapping_sub(block.address()) % PAGE;
+        Some(block)
     }
 
     pub fn address(&self) -> usize {
-        self.start.as_ptr() as usize
+        self.start.as_ptr() as usize + self.skipped
     }
 
     pub fn bytes(&self) -> usize {
-        self.layout.size()
+        self.layout.size() - self.skipped
     }
 }
 
@@ -70,7 +85,7 @@ impl Drop for Block {
         }
         // SAFETY: `new` allocated it with this layout.
         unsafe { dealloc(self.start.as_ptr(), self.layout) };
-        BYTES_IN_USE.fetch_sub(self.bytes(), Relaxed);
+        BYTES_IN_USE.fetch_sub(self.layout.size(), Relaxed);
     }
 }
 

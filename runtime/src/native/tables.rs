@@ -30,7 +30,7 @@ impl Tables {
 
     /// Memory for a table, which nobody else sees until it is published.
     pub fn start(&mut self, bytes: usize) -> Option<usize> {
-        let block = Block::new(bytes)?;
+        let block = Block::from_mid_page(bytes)?;
         let address = block.address();
         self.being_filled.push(block);
         Some(address)
@@ -96,6 +96,14 @@ impl TableCache {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_large_table_starts_in_the_middle_of_a_page_and_has_all_its_bytes() {
+        for bytes in [16 << 10, 100_001, 3 << 20] {
+            let block = Block::from_mid_page(bytes).unwrap();
+            assert!(block.address() % 4096 == 2048 && block.bytes() >= bytes);
+        }
+    }
 
     fn build(tables: &mut Tables, key: &[i64], bytes: usize) -> usize {
         let filled = tables.start(bytes).unwrap();
