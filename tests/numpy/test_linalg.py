@@ -1,5 +1,7 @@
 """The `linalg` module, against NumPy and SciPy."""
 
+import itertools
+
 import numpy as np
 import scipy.linalg
 
@@ -25,11 +27,13 @@ entry run_cholesky (a : [n][n]f32) = cholesky a
 entry run_cho_solve (l : [n][n]f64) b = cho_solve l b
 entry run_lu (a : [m][n]f64) = lu a
 entry run_det (a : [n][n]f64) = det a
+entry run_det32 (a : [n][n]f32) = det a
 entry run_solve (a : [n][n]f64) b = solve a b
 entry run_solve_matrix (a : [n][n]f64) (b : [n][k]f64) = solve_matrix a b
 entry run_inv (a : [n][n]f64) = inv a
 entry run_qr (a : [m][n]f64) = qr a
 entry run_lstsq (a : [m][n]f64) b = lstsq a b
+entry run_lstsq32 (a : [m][n]f32) b = lstsq a b
 """
 
     def conditioned(self, m, n):
@@ -104,6 +108,19 @@ entry run_lstsq (a : [m][n]f64) b = lstsq a b
             self.check("solve_matrix", [a, b], np.linalg.solve(a, b), n * n)
             self.check("inv", [a], np.linalg.inv(a), n * n)
 
+    def test_a_determinant_overflows_only_if_its_value_does(self):
+        for name, pivots, expected in (
+            ("det32", np.float32([2**13, 2**-13] * 80), 1.0),
+            ("det32", np.float32([2**-100] * 20 + [2**100] * 20), 1.0),
+            ("det", [1e250, -1e250, 1e-250, 1e-250], -1.0),
+            ("det", [2.0**-1074, 2.0**-1074, 2.0**1023, 2.0**1023], 2.0**-102),
+            ("det", [1e300] * 5 + [0], 0.0),
+            ("det", [1e200, 1e100], 1e300),
+            ("det", [1e-200, 1e-200], 0.0),
+            ("det", [1e200, -1e200], -np.inf),
+        ):
+            self.check(name, [np.diag(pivots)], expected)
+
     def test_singular_matrices(self):
         for n in (1, 3, 40):
             a, b = self.random(n, n), self.random(n)
@@ -125,3 +142,23 @@ entry run_lstsq (a : [m][n]f64) b = lstsq a b
             self.check("lstsq", [a, b], np.linalg.lstsq(a, b)[0], m * n)
         a[:, 50] = a[:, 3] / 3 + a[:, 7]
         self.check_fails("lstsq", [a, b], "its columns are not independent")
+
+    def test_dependent_columns_are_found_in_any_order(self):
+        for m, (name, dtype) in itertools.product((4, 1000), (("lstsq", "f8"), ("lstsq32", "f4"))):
+            x, y = 10000 + self.generator.integers(-9, 9, (2, m))
+            for columns in itertools.permutations((x, y, x - y)):
+                arguments = [np.transpose(columns).astype(dtype), self.random(m, dtype=dtype)]
+                self.check_fails(name, arguments, "its columns are not independent")
+
+    def test_ill_conditioned_fits_are_solved(self):
+        t = np.linspace(0, 1, 20000)
+        for name, a in (
+            ("lstsq", np.vander(t, 15)),
+            ("lstsq", np.vander(np.arange(2000.0, 2021), 5)),
+            ("lstsq", self.conditioned(9, 3) * [1e-200, 1, 1e200]),
+            ("lstsq32", np.vander(t, 6).astype(np.float32)),
+        ):
+            b = (a / np.abs(a).max(0)).sum(1)
+            fitted = a.astype(np.float64) @ self.call(name, a, b)
+            self.assert_near(fitted.astype(a.dtype), b, a.size)
+        self.check("lstsq", [[[1, np.nan], [1, 2], [1, 3]], np.ones(3)], [np.nan] * 2)
