@@ -104,6 +104,11 @@ entry run_rgb2gray (x : [h][w][3]f32) = rgb2gray x
             self.check("resize", [r, s, x], expected, scale=1)
         self.check("resize", [0, 2, x], np.zeros((0, 2)))
 
+    def test_resize_keeps_infinities(self):
+        x = np.float32([[1, np.inf, 2]])
+        self.check("resize", [1, 3, x], x)
+        self.check("resize", [2, 6, x], [[1, *[np.inf] * 4, 2]] * 2)
+
     def test_rgb2gray(self):
         for shape in SHAPES:
             x = self.pixels(*shape, 3)
