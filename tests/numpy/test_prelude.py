@@ -33,6 +33,9 @@ ELEMENTWISE = {
 class Prelude(ModuleTest):
     ENTRIES = f"""
 entry run_elementwise (x : [n]f64) y = map2 (fun a b -> [{", ".join(ELEMENTWISE)}]) x y
+entry run_hyperbolic (x : [n]f64) = (map sinh x, map cosh x)
+entry run_hyperbolic32 (x : [n]f32) = (map sinh x, map cosh x)
+entry run_update_slice (x : [n]int) offset (part : [k]int) = update_slice x offset part
 entry run_complex (z : [n]c128) =
   (map (fun z -> [re z, im z, mag z, mag2 z, arg z]) z,
    map (fun z -> [conj z, cis (re z), scale 3 z, complex (im z) pi]) z)
@@ -70,6 +73,24 @@ entry run_linspace <n> (first : f64) (last : f64) = linspace <n> first last
             for column, (source, formula) in zip(actual.T, ELEMENTWISE.items(), strict=True):
                 # The language allows 4 ulp, and NumPy may be off by as much.
                 np.testing.assert_allclose(column, formula(a, b), 8 * 2**-52, err_msg=source)
+
+    def test_hyperbolic_functions_are_accurate_until_they_overflow(self):
+        for name, dtype, top in (("hyperbolic", "f8", 710.47), ("hyperbolic32", "f4", 89.41)):
+            ranges = [scale * self.random(20000) for scale in (1e-20, 0.1, 3, top)]
+            x = np.concatenate([*ranges, [top, -top]]).astype(dtype)
+            for actual, formula in zip(self.call(name, x, results=2), (np.sinh, np.cosh)):
+                np.testing.assert_array_max_ulp(actual, formula(x.astype("g")).astype(dtype), 4)
+            x = np.array([-0.0, 1000, -np.inf, np.nan], dtype)
+            sinh, cosh = self.call(name, x, results=2)
+            np.testing.assert_array_equal(sinh, [0, np.inf, -np.inf, np.nan])
+            np.testing.assert_array_equal(cosh, [1, np.inf, np.inf, np.nan])
+            self.assertTrue(np.signbit(sinh[0]))
+
+    def test_a_slice_that_does_not_fit_is_told_by_its_offset(self):
+        x, part = [1, 2, 3], [7, 8]
+        self.check("update_slice", [x, 1, part], [1, 7, 8])
+        self.check_fails("update_slice", [x, 2, part], "offset <= array_length-part_length")
+        self.check_fails("update_slice", [x, -1, part], "offset >= 0")
 
     def test_complex_numbers(self):
         for z in (self.random(n, dtype=np.complex128) for n in LENGTHS):
