@@ -27,6 +27,9 @@ entry run_lfilter (b : [p]f64) (a : [q]f64) (x : [n]f64) = lfilter b a x
 entry run_lfilter_block (b : [m+1]f64) a state (x : [n]f64) = lfilter_block b a state x
 entry run_sosfilt (sections : [s][6]f32) (x : [n]f32) = sosfilt sections x
 entry run_sosfilt_block (sections : [s][6]f64) state (x : [n]f64) = sosfilt_block sections state x
+entry run_resample_any <up> <down> (x : [n]f64) = resample_poly_any <up> <down> x
+entry run_frames_any <hop> rate (weights : [2*h]f64) (x : [n]f64) =
+  (stft_any <hop> weights x, spectrogram_any <hop> rate weights x)
 entry run_resample <up> <down> (x : [n*down]f32) = resample_poly <up> <down> x
 entry run_frames <hop> (rate : f64) (weights : [2*h]f64) (x : [f*hop-hop+2*h]f64) =
   (stft <hop> weights x, spectrogram <hop> rate weights x)
@@ -67,8 +70,7 @@ entry run_welch <hop> (rate : f64) (weights : [2*h]f64) (x : [n]f64) = welch <ho
         windows = signal.windows
         for n, beta in itertools.product(LENGTHS, (0.0, 8.6)):
             expected = [f(n) for f in (windows.hann, windows.hamming, windows.blackman)]
-            # SciPy makes an exception of a periodic window of one sample.
-            periodic = windows.hann(n, sym=False) if n != 1 else [0]
+            periodic = windows.hann(n, sym=False)
             self.check("windows", [n, beta], (*expected, windows.kaiser(n, beta), periodic), 9, 1)
 
     def test_sinc(self):
@@ -134,3 +136,20 @@ entry run_welch <hop> (rate : f64) (weights : [2*h]f64) (x : [n]f64) = welch <ho
             self.check("welch", [hop, 8.0, weights, x], signal.welch(x, **options)[1], k + frames)
         self.check("frames", [2, 8.0, np.ones(4), np.ones(2)], (np.zeros((0, 3)),) * 2)
         self.check_fails("welch", [2, 8.0, np.ones(4), np.ones(3)], "n >= 2*h")
+
+    def test_resampling_of_any_length(self):
+        ratios = ((3, 3), (2, 1), (4, 6), (160, 441), (16000, 44100))
+        for (up, down), x in itertools.product(ratios, map(self.random, LENGTHS)):
+            expected = signal.resample_poly(x, up, down) if len(x) else []
+            self.check("resample_any", [up, down, x], expected, 60, scale=1)
+
+    def test_spectra_of_any_length(self):
+        for k, hop, n in ((2, 1, 2), (6, 6, 19), (6, 4, 14), (74, 5, 1000), (256, 128, 100003)):
+            weights, x = signal.get_window("hamming", k), self.random(n) + 1
+            options = dict(fs=8.0, window=weights, nperseg=k, noverlap=k - hop)
+            stft = signal.stft(x, boundary=None, **options)[2].T
+            power = signal.spectrogram(x, **options)[2].T
+            self.check("frames_any", [hop, 8.0, weights, x], (stft, power), k)
+        for x in (np.ones(0), np.ones(1)):
+            expected = (np.fft.rfft(np.pad(x, (0, 4 - len(x))))[None] / 4, np.zeros((0, 3)))
+            self.check("frames_any", [2, 8.0, np.ones(4), x], expected)
