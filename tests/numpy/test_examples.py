@@ -55,12 +55,21 @@ class Examples(ProgramTest):
         # The faintest shade has 1e-4 of the loudest amplitude, so f32 leaves it three digits.
         self.assert_shows("spectrogram.png", 1 + decibels[::-1] / 80, slack=1e-3)
 
-    def test_edges(self):
-        self.run_commands("edges")
-        grey = self.picture("disc.png") @ [0.2125, 0.7154, 0.0721]
+    def assert_shows_edges_of(self, grey):
         blurred = ndimage.gaussian_filter(grey, 1.5)
         steepness = np.hypot(ndimage.sobel(blurred, 0), ndimage.sobel(blurred, 1))
         self.assert_shows("edges.png", steepness / steepness.max())
+
+    def test_edges(self):
+        self.run_commands("edges")
+        weights = [0.2125, 0.7154, 0.0721]
+        self.assert_shows_edges_of(self.picture("disc.png") @ weights)
+        noise = Image.fromarray(self.generator.integers(0, 256, (9, 11, 4), np.uint8))
+        for mode in ("L", "LA", "RGBA"):
+            noise.convert(mode).save(self.folder / "noise.png")
+            self.shell("lszc run edges.lsz 1.5 noise.png -o edges.png")
+            rgba = np.asarray(noise.convert(mode).convert("RGBA")) / 255
+            self.assert_shows_edges_of(rgba[..., :3] @ weights * rgba[..., 3])
 
     def test_kalman(self):
         _, report, printed = self.run_commands("kalman")

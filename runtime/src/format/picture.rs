@@ -38,16 +38,20 @@ pub(super) fn read(bytes: &[u8], request: &Request, progress: &Progress) -> Resu
     let kind = |channels: usize| COLOURS[channels - 1].1;
     let wanted = if request.rank == 2 { Some(1) } else { request.last_length };
     let kept = wanted.filter(|&wanted| pixels.fit_in(wanted)).unwrap_or(channels);
-    let shape = match (request.rank, kept) {
-        (2, 1) => vec![height, width],
-        (3, _) => vec![height, width, kept],
-        (rank, _) => {
-            let last = if channels > 1 { format!("[{channels}]") } else { String::new() };
-            let (kind, has) = (kind(channels), counted(rank, "dimension"));
-            return Err(format!(
-                "it is {kind}, so [{height}][{width}]{last}, but its type has {has}"
-            ));
+    let misfit = |has: String| {
+        let last = if channels > 1 { format!("[{channels}]") } else { String::new() };
+        format!("it is {}, so [{height}][{width}]{last}, but its type has {has}", kind(channels))
+    };
+    let shape = match (request.rank, wanted) {
+        (2, _) if kept == 1 => vec![height, width],
+        (3, Some(wanted)) if wanted != kept => {
+            let drops_alpha = matches!((channels, wanted), (2 | 4, 1 | 3)) && !pixels.is_opaque();
+            let loss =
+                if drops_alpha { "; it is not opaque, so alpha cannot be dropped" } else { "" };
+            return Err(misfit(counted(wanted, "channel")) + loss);
         }
+        (3, _) => vec![height, width, kept],
+        (rank, _) => return Err(misfit(counted(rank, "dimension"))),
     };
     let mut array = Array::zeroed(request.element, shape).ok_or(NO_MEMORY)?;
     let scale = if request.element.is_integer() { 1.0 } else { f64::from(white(sample)) };
@@ -134,6 +138,10 @@ impl Pixels {
             let alpha = if self.channels % 2 == 1 { white(self.sample) } else { samples.next()? };
             Some([red, green, blue, alpha])
         })
+    }
+
+    fn is_opaque(&self) -> bool {
+        self.rgba().all(|[.., alpha]| alpha == white(self.sample))
     }
 
     /// Whether another number of channels loses nothing. Editors save grey pictures as RGB, and

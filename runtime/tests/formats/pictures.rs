@@ -53,7 +53,10 @@ fn channels_change_only_if_nothing_is_lost() {
 
     let three = Request { last_length: Some(3), ..Request::new(U8, 3) };
     assert_eq!(read(Png, rgba([1, 2, 3, 255]), three).unwrap(), "[[[1, 2, 3]]]");
-    assert_eq!(read(Png, rgba([1, 2, 3, 4]), three).unwrap(), "[[[1, 2, 3, 4]]]");
+    assert_refused(
+        read(Png, rgba([1, 2, 3, 4]), three),
+        "it is RGB with alpha, so [1][1][4], but its type has 3 channels; it is not opaque",
+    );
 }
 
 #[test]
