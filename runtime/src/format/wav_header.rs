@@ -43,7 +43,8 @@ pub(super) fn read(bytes: &[u8]) -> Result<Sound<'_>, String> {
         let length = unsigned(&head[4..], is_big_endian);
         if head.starts_with(b"data") {
             let header = header.ok_or("its samples come before their format")?;
-            let was_streamed = long_length.is_none() && is_placeholder(total, length);
+            let is_exact = total + 8 == bytes.len() as u64;
+            let was_streamed = long_length.is_none() && !is_exact && is_placeholder(total, length);
             let length = long_length.filter(|_| length == u32::MAX.into()).unwrap_or(length);
             let data = frames(&header, body, (!was_streamed).then_some(length))?;
             return Ok(Sound { header, data, was_streamed });
@@ -61,11 +62,12 @@ pub(super) fn read(bytes: &[u8]) -> Result<Sound<'_>, String> {
 
 const NO_SAMPLES: &str = "the file is cut short: it ends before its samples start";
 
-/// The lengths that ffmpeg, and sox or eSpeak, leave when they write to a pipe.
+/// The lengths that ffmpeg, sox, eSpeak, arecord and others leave when they write to a pipe: all
+/// ones, or about 2 GB.
 fn is_placeholder(total: u64, data: u64) -> bool {
-    const SOX: u64 = 0x7fff_f000;
-    let is_from_sox = (SOX - 256..=SOX).contains(&data) && (data..data + 256).contains(&total);
-    is_from_sox || [total, data] == [u32::MAX.into(); 2]
+    let is_two_gigabytes = (0x7fff_0000..=0x8000_0000).contains(&data);
+    (is_two_gigabytes && (data..data + 256).contains(&total))
+        || [total, data] == [u32::MAX.into(); 2]
 }
 
 fn frames<'a>(header: &Header, body: &'a [u8], length: Option<u64>) -> Result<&'a [u8], String> {

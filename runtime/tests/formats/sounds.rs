@@ -75,11 +75,15 @@ fn other_chunks_are_passed_over() {
 
 #[test]
 fn a_sound_from_a_pipe_is_read_to_its_end() {
-    let mut bytes = sound(&format(PCM, 1, 8), &[128, 192]);
-    bytes[4..8].fill(0xff);
-    bytes[40..44].fill(0xff);
-    let loaded = load(Wav, bytes, F32, 1);
-    assert_eq!((loaded.array.to_string().as_str(), loaded.notes.len()), ("[0.0, 0.5]", 1));
+    // As ffmpeg, sox and arecord write them.
+    for (total, data) in [(u32::MAX, u32::MAX), (0x7fff_f024, 0x7fff_f000), (0x8000_0024, 1 << 31)]
+    {
+        let mut bytes = sound(&format(PCM, 1, 8), &[128, 192]);
+        bytes[4..8].copy_from_slice(&total.to_le_bytes());
+        bytes[40..44].copy_from_slice(&data.to_le_bytes());
+        let loaded = load(Wav, bytes, F32, 1);
+        assert_eq!((loaded.array.to_string().as_str(), loaded.notes.len()), ("[0.0, 0.5]", 1));
+    }
 }
 
 #[test]
