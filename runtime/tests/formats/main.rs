@@ -1,5 +1,6 @@
 //! The readers and writers, on files that are made here. `tests/numpy` has those of other programs.
 
+mod headings;
 mod json;
 mod pictures;
 mod sounds;

@@ -4,15 +4,15 @@ use crate::{assert_refused, load, read};
 use lsz_runtime::Element::{self, *};
 use lsz_runtime::format::{Format, Format::Csv, Mark, Request};
 
-fn matrix(bytes: impl AsRef<[u8]>) -> Result<String, String> {
+pub fn matrix(bytes: impl AsRef<[u8]>) -> Result<String, String> {
     read(Csv, bytes, Request::new(F64, 2))
 }
 
-fn vector(bytes: impl AsRef<[u8]>, element: Element) -> Result<String, String> {
+pub fn vector(bytes: impl AsRef<[u8]>, element: Element) -> Result<String, String> {
     read(Csv, bytes, Request::new(element, 1))
 }
 
-fn picked(bytes: impl AsRef<[u8]>, names: &str, rank: usize) -> Result<String, String> {
+pub fn picked(bytes: impl AsRef<[u8]>, names: &str, rank: usize) -> Result<String, String> {
     read(Csv, bytes, Request { column: Some(names), ..Request::new(F64, rank) })
 }
 
@@ -233,7 +233,7 @@ fn plain_rows_and_others_may_alternate() {
     assert_refused(matrix(format!("{text}\n1,2,1e999")), "line 7, column 3: `1e999` is too large");
 }
 
-fn notes_of_pick(text: &str, names: &str) -> Vec<String> {
+pub fn notes_of_pick(text: &str, names: &str) -> Vec<String> {
     Csv.read_bytes(text.as_bytes(), &Request { column: Some(names), ..Request::new(F64, 1) })
         .unwrap()
         .notes
@@ -255,4 +255,64 @@ fn a_row_that_is_lost_as_a_comment_gets_a_note() {
     );
     let quoted = text.replace("#ff0000", "\"#ff0000\"");
     assert_eq!(picked(quoted, "y", 1).unwrap(), "[10.0, 20.0, 30.0]");
+}
+
+#[test]
+fn rows_that_are_lost_as_comments_are_all_counted() {
+    for (text, column, note) in [
+        ("colour,v\n#ff0000,5\n#00ff00,6\nblue,7\n", "v", "2 rows with a leading `#`, from line 2"),
+        ("id,v\n#1,5\nx2,6\n#3,7\n", "v", "2 rows with a leading `#`, from line 2"),
+        ("#1,5\nx2,6\n", "2", "1 row with a leading `#`, from line 1"),
+        ("v\n1\n#####\n3\n", "v", "1 row with a leading `#`, from line 3"),
+    ] {
+        assert!(notes_of_pick(text, column).concat().contains(note), "{text:?}");
+    }
+    assert_refused(picked("id,v\n#1,5\n", "v", 1), "lines that start with `#` are comments");
+}
+
+#[test]
+fn a_cell_of_hashes_is_no_comment() {
+    assert_refused(matrix("a,b\n1,2\n#####,3\n4,5\n"), "line 3, column 1 (a): expected a real");
+    assert_refused(matrix("#####;3,5\n4;5\n"), "widen the spreadsheet's column");
+    assert_eq!(picked("a,b\n#####,3\n4,5\n", "b", 1).unwrap(), "[3.0, 5.0]");
+    let banners = load(Csv, "#####,,\n### Run, 7\n1.5,2\n#####\n3,4\n", F64, 2);
+    assert_eq!((banners.array.shape(), banners.notes.len()), (&[2, 2][..], 0));
+}
+
+#[test]
+fn one_column_with_decimal_commas_is_not_split_for_a_matrix() {
+    let with =
+        |text, mark| read(Csv, text, Request { decimal: Some(mark), ..Request::new(F64, 2) });
+    for (text, one, two) in [
+        ("Spannung\n1,5\n2,25\n", "[[1.5], [2.25]]", "[[1.0, 5.0], [2.0, 25.0]]"),
+        ("1,5E-03\n2,5E-03\n", "[[0.0015], [0.0025]]", "[[1.0, 0.005], [2.0, 0.005]]"),
+    ] {
+        assert_refused(matrix(text), "could be two columns, or one number");
+        assert_eq!(with(text, Mark::Comma).unwrap(), one);
+        assert_eq!(with(text, Mark::Point).unwrap(), two);
+    }
+    assert_eq!(picked("Spannung\n1,5\n2,25\n", "spannung", 2).unwrap(), "[[1.5], [2.25]]");
+    assert_eq!(matrix("Counts\n\n1,5\n2,25\n").unwrap(), "[[1.0, 5.0], [2.0, 25.0]]");
+}
+
+#[test]
+fn a_space_may_part_the_thousands_of_one_column() {
+    let (bare, one) = ("1 234,5\n2 345,5\n", "[[1234.5], [2345.5]]");
+    for text in [bare.replace(' ', "\u{a0}"), format!("Prix\n{bare}"), format!("Prix (€)\n{bare}")]
+    {
+        assert_eq!(matrix(&text).unwrap(), one);
+        assert_eq!(vector(&text, F64).unwrap(), "[1234.5, 2345.5]");
+    }
+    assert_eq!(picked(format!("Prix net\n{bare}"), "prix net", 2).unwrap(), one);
+    assert_eq!(matrix(format!("n v\n{bare}")).unwrap(), "[[1.0, 234.5], [2.0, 345.5]]");
+    assert_refused(matrix(bare), "could be several columns, or one number");
+    let told = Request { decimal: Some(Mark::Comma), ..Request::new(F64, 2) };
+    assert_eq!(read(Csv, bare, told).unwrap(), one);
+}
+
+#[test]
+fn a_hint_names_columns_that_have_numbers() {
+    assert_refused(matrix("Jan 1,5\nJan 2,6\n"), "`FILE:2` picks column 2");
+    assert_refused(matrix("5.1,3.5,setosa\n4.9,3.0,setosa\n"), "`FILE:1,2` picks columns 1 and 2");
+    assert_refused(vector("a,b,1\nc,d,2\n", F64), "`FILE:3` picks column 3");
 }

@@ -111,7 +111,11 @@ impl Kind {
             || respell(cell, &mut String::new()).is_some()
         {
             Self::Number
-        } else if is_missing(cell) || is_spreadsheet_error(cell) || resembles_number(cell) {
+        } else if is_missing(cell)
+            || is_spreadsheet_error(cell)
+            || is_hashes(cell)
+            || resembles_number(cell)
+        {
             Self::Flawed
         } else {
             Self::Text
@@ -146,6 +150,32 @@ fn resembles_number(cell: &str) -> bool {
 
 fn is_missing(cell: &str) -> bool {
     ["NA", "N/A", "n/a", "n.a.", "<NA>", "null", "NULL", "None", "missing", "?"].contains(&cell)
+        || ["-", "--", "---", "–", "—", ".", "..", "...", "…"].contains(&cell)
+}
+
+/// Whether instruments and people write this for a value that they lack. Some could be names too.
+pub(super) fn stands_for_no_value(cell: &str) -> bool {
+    const WORDS: &str = "err overload overflow overrange over under ovf ol nd n.d. nil none null \
+        missing invalid timeout fail failed";
+    is_missing(cell)
+        || is_spreadsheet_error(cell)
+        || is_hashes(cell)
+        || WORDS.split(' ').any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+/// What a spreadsheet shows for a number that is too wide for its column.
+pub(super) fn is_hashes(cell: &str) -> bool {
+    cell.len() >= 3 && cell.bytes().all(|byte| byte == b'#')
+}
+
+/// Whether a text starts with a row such as `#####,3`, and not with a comment's banner.
+pub(super) fn starts_with_hashes(text: &str) -> bool {
+    let line = text.split(['\r', '\n']).next().unwrap_or_default();
+    [',', ';', '\t'].into_iter().any(|separator| {
+        let mut cells = line.split(separator);
+        cells.next().is_some_and(is_hashes)
+            && cells.any(|cell| Kind::of(cell.trim()) == Kind::Number)
+    })
 }
 
 /// Whether a text starts with a cell such as `#N/A`, `#DIV/0!` or `#WERT!`, and so is no comment.
@@ -171,6 +201,7 @@ pub(super) fn explain(cell: &str, fault: Fault, element: Element) -> String {
         () if Kind::of(cell) == Kind::Number => "",
         () if is_missing(cell) => "; write NaN for a missing value",
         () if is_spreadsheet_error(cell) => "; this is the error of a spreadsheet's formula",
+        () if is_hashes(cell) => "; widen the spreadsheet's column, and save it again",
         () if is_number(bracketed.or(cell.strip_suffix('-'))) => {
             "; write a negative number with a minus sign before it"
         }

@@ -3,12 +3,17 @@
 //! The start of the text gives the separator and the layout. One pass then reads the rows.
 
 mod cell;
+mod head;
 mod layout;
 mod names;
 mod numbers;
+mod one_column;
+mod pick;
 mod plain;
 mod records;
+mod row;
 mod separator;
+mod units;
 
 pub use cell::Mark;
 
@@ -18,7 +23,7 @@ use crate::value::{Array, Growing, Number, counted};
 use cell::{Kind, quote};
 use layout::Layout;
 use numbers::Numbers;
-use records::{Record, Records, Separator};
+use records::{Record, Records};
 use std::io::{self, Write};
 
 pub(super) fn read(
@@ -34,7 +39,7 @@ pub(super) fn read(
         ));
     }
     let mut data = Growing::new(request.element);
-    let Some(layout) = find_layout(text, format, request)? else {
+    let Some(layout) = one_column::find_layout(separator::records(text), format, request)? else {
         if rank == 0 {
             return Err("it has only comments".to_owned());
         }
@@ -45,6 +50,7 @@ pub(super) fn read(
     let mut numbers = Numbers::new(&layout, request);
     let (mut records, mut record) = (layout.data.clone(), Record::default());
     let (mut rows, mut gaps) = (0, Gaps::default());
+    layout.leading_comments.iter().for_each(|comment| gaps.add(comment, &layout));
     let reads_whole_rows = layout.columns.iter().eq(0..layout.width.0);
     loop {
         if reads_whole_rows && numbers.is_plain {
@@ -63,8 +69,9 @@ pub(super) fn read(
         for column in layout.columns.iter() {
             let cell = record.cells.get(column).copied().unwrap_or_default();
             let number = numbers.read(cell, record.line, column).map_err(|cause| {
-                let is_label = rows == 0 && Kind::of(cell) != Kind::Number && !cell.is_empty();
-                let advice = if is_label { layout.how_to_pick(rank) } else { String::new() };
+                let is_odd = rows == 0 && Kind::of(cell) != Kind::Number;
+                let advice =
+                    if is_odd { layout.advise_on_first_row(column, rank) } else { String::new() };
                 format!("{}: {cause}{advice}", layout.place(record.line, column))
             })?;
             data.push(number)?;
@@ -86,40 +93,6 @@ pub(super) fn read(
         }
     };
     Ok(Loaded { notes, ..data.finish(shape)?.into() })
-}
-
-fn find_layout<'a>(
-    text: &'a str,
-    format: Format,
-    request: &Request,
-) -> Result<Option<Layout<'a>>, String> {
-    let mut records = separator::records(text);
-    let layout = layout::find(&records, request.column);
-    if records.separator != Separator::Comma {
-        return layout;
-    }
-    // Split at commas, a single column with decimal commas may not fit its header.
-    records.separator = Separator::None;
-    let unsplit = || layout::find(&records, request.column);
-    let is_one_column = match &layout {
-        Ok(Some(layout)) => separator::is_one_column(layout, format, request)?,
-        Ok(None) => false,
-        Err(_) => match unsplit() {
-            Ok(Some(mut single)) if !single.names.concat().contains(',') => {
-                single.data.separator = Separator::Comma;
-                separator::is_one_column(&single, format, request)?
-            }
-            _ => false,
-        },
-    };
-    if !is_one_column {
-        return layout;
-    }
-    let mut layout = unsplit()?;
-    if let Some(layout) = layout.as_mut().filter(|_| request.decimal.is_none()) {
-        layout.notes.push("read it as one column, with commas inside its numbers".to_owned());
-    }
-    Ok(layout)
 }
 
 impl Layout<'_> {
@@ -147,16 +120,19 @@ impl Layout<'_> {
         Ok(())
     }
 
-    /// Whether a comment starts with a label, and has a number in each column that is read.
+    /// Whether a comment starts with a label or a spreadsheet's `###`, and has a number in each
+    /// other column that is read.
     fn resembles_row(&self, comment: &Record) -> bool {
-        let label =
-            comment.text.strip_prefix('#').filter(|rest| rest.starts_with(char::is_alphanumeric));
-        let row = label.and_then(|text| Records::new(text, self.data.separator).next());
-        row.is_some_and(|row| {
-            let is_number =
-                |at| row.cells.get(at).is_some_and(|cell: &&str| Kind::of(cell) == Kind::Number);
-            !self.columns.contains(0) && self.columns.iter().all(is_number)
-        })
+        let text = comment.text.trim();
+        let unmarked = text.trim_start_matches('#');
+        let is_hashes = cell::is_hashes(&text[..text.len() - unmarked.len()]);
+        let is_label = !self.columns.contains(0) && unmarked.starts_with(char::is_alphanumeric);
+        let text = format!("x{unmarked}");
+        let row = Records::new(&text, self.data.separator).next().unwrap_or_default();
+        let is_number =
+            |at| row.cells.get(at).is_some_and(|cell: &&str| Kind::of(cell) == Kind::Number);
+        (is_label || (is_hashes && row.cells[0] == "x" && row.width() == self.width.0))
+            && self.columns.iter().all(|at| at == 0 || is_number(at))
     }
 
     fn ragged(&self, record: &Record) -> String {
@@ -190,13 +166,44 @@ impl Layout<'_> {
         format!("line {line}, column {}{}", column + 1, name.unwrap_or_default())
     }
 
+    /// What to do if a cell of the first row is no number by design: a label, or a name.
+    fn advise_on_first_row(&self, column: usize, rank: usize) -> String {
+        let is_number = |cell: &&str| Kind::of(cell) == Kind::Number;
+        let mut rows = self.data.clone().filter(Record::has_data);
+        let (first, second) = (rows.next().unwrap_or_default(), rows.next().unwrap_or_default());
+        let is_over_number = second.cells.get(column).is_some_and(is_number);
+        let is_empty = first.cells.get(column).is_none_or(|cell| cell.is_empty());
+        if !first.cells.iter().any(is_number) {
+            "; if the line is no data, start it with `#`".to_owned()
+        } else if self.names.is_empty() && is_empty && column == 0 {
+            let pick = self.how_to_pick(rank);
+            format!("; if the line is a header over an index, start it with `#`{pick}")
+        } else if is_empty {
+            String::new()
+        } else if self.names.is_empty() && is_over_number {
+            "; if the line is a header, start it with `#`".to_owned()
+        } else {
+            self.how_to_pick(rank)
+        }
+    }
+
     fn how_to_pick(&self, rank: usize) -> String {
-        match (self.columns.len(), names::width(&self.names)) {
-            (1, _) => String::new(),
-            (_, 0) if rank == 2 => "; `FILE:2,3` picks columns 2 and 3".to_owned(),
-            _ if rank == 2 => format!("; `FILE:NAME,NAME` picks from {}", names::list(&self.names)),
-            (_, 0) => "; `FILE:2` picks column 2".to_owned(),
-            _ => format!("; `FILE:NAME` picks one of {}", names::list(&self.names)),
+        let names = names::list(&self.names);
+        if self.columns.len() == 1 {
+            return String::new();
+        } else if !names.is_empty() && rank == 2 {
+            return format!("; `FILE:NAME,NAME` picks from {names}");
+        } else if !names.is_empty() {
+            return format!("; `FILE:NAME` picks one of {names}");
+        }
+        let cells = (1..).zip(self.first_row().cells);
+        let numeric = cells.filter(|(_, cell)| Kind::of(cell) == Kind::Number);
+        match numeric.map(|(number, _)| number).take(2).collect::<Vec<usize>>()[..] {
+            [one, other] if rank == 2 => {
+                format!("; `FILE:{one},{other}` picks columns {one} and {other}")
+            }
+            [1, one] | [one, ..] => format!("; `FILE:{one}` picks column {one}"),
+            [] => String::new(),
         }
     }
 }
@@ -231,7 +238,8 @@ impl Gaps {
         let rows = counted(self.commented.len(), "row");
         let commented = self.commented.first().map(|line| {
             format!(
-                "skipped {rows} with a leading `#`, from line {line}; quote a label such as that"
+                "skipped {rows} with a leading `#`, from line {line}; if that is data, put its \
+                 first cell in quotes"
             )
         });
         (self.inner > 0).then_some(empty).into_iter().chain(commented)

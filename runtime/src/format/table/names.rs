@@ -29,6 +29,20 @@ pub(super) fn of(record: &Record, separator: Separator, count: usize) -> Names {
     ways.find(|names| width(names) == count).unwrap_or(cells)
 }
 
+/// Whether a line over columns of spaces is laid out as a header for more cells than the row has.
+/// Other lines of many words are titles.
+pub(super) fn shows_gaps(line: &Record, row: &Record) -> bool {
+    let aligned = line.text.split("  ").flat_map(|part| part.split('\t'));
+    let is_aligned = aligned.filter(|name| !name.trim().is_empty()).count() > row.width();
+    let is_single_spaced = row.text.split(' ').count() == line.width();
+    line.width() > row.width() && (is_aligned || is_single_spaced)
+}
+
+/// Whether a name has several words before any unit in brackets.
+pub(super) fn has_several_words(name: &str) -> bool {
+    name.split(['(', '[', '（']).next().is_some_and(|bare| bare.trim().contains(' '))
+}
+
 fn tidy<'a>(names: impl Iterator<Item = &'a str>) -> Names {
     let one_line = |name: &str| name.split_whitespace().collect::<Vec<_>>().join(" ");
     names.map(|name| one_line(name).replace("\"\"", "\"")).collect()

@@ -3,7 +3,7 @@
 //! The `csv` crate knows neither runs of spaces nor comments after a row, and lets an unclosed
 //! quote swallow the rest of the file. Here such a quote is an ordinary character.
 
-use super::cell::{Kind, is_spreadsheet_error};
+use super::cell::{Kind, is_spreadsheet_error, starts_with_hashes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Separator {
@@ -90,7 +90,8 @@ impl<'a> Records<'a> {
         (record.line, record.offset) = (self.line, self.at);
         record.cells.clear();
         let start = self.rest().trim_start_matches([' ', '\t', '\u{feff}']);
-        let is_comment = start.starts_with('#') && !is_spreadsheet_error(start);
+        let is_comment =
+            start.starts_with('#') && !is_spreadsheet_error(start) && !starts_with_hashes(start);
         if !is_comment && !start.starts_with("```") {
             self.read_cells(&mut record.cells);
         }
