@@ -90,6 +90,52 @@ fn a_size_that_grows_until_the_data_stops_it_becomes_dynamic() {
 }
 
 #[test]
+fn a_size_that_the_data_keeps_growing_has_few_instances() {
+    let source = "val steps : int -> [n]int -> [?]int
+                  let rec steps c x = if c == 0 then hide x else steps (c - 1) (x ++ [c])
+                  let main (c : int) = steps c []";
+    let ir = capped(source, "lszc -O0 --emit=ir p.lsz").success();
+    assert!(ir.matches("fun steps").count() <= 10, "{ir}");
+    assert_gives(source, "12", "[12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1]");
+}
+
+#[test]
+fn a_size_that_grows_to_a_static_end_stays_static() {
+    let source = "val grow : [n]int -> int
+                  let rec grow x = if n == 40 then sum x else grow (x ++ [1])
+                  let main (x : [1]int) = grow x";
+    assert!(capped(source, "lszc -O0 --emit=ir p.lsz").success().contains("fun grow.n=40("));
+}
+
+#[test]
+fn eighty_continuations_inside_each_other() {
+    let calls = repeat(80, |i| format!("f (c - 1) (fun a{i} ->"));
+    let source = format!(
+        "let rec f c k = if c == 0 then k 1 else {calls} k (a0 + a79){}
+         let main (c : int) = f c id",
+        ")".repeat(80)
+    );
+    let script = "ulimit -t 20; lszc -O0 p.lsz && ./p 2 && lszc eval p.lsz 2";
+    assert_eq!(capped(&source, script).success(), "4\n4\n");
+}
+
+#[test]
+fn a_returned_function_that_always_calls_itself() {
+    let source = "let rec spin = fun (c : int) -> 1 + spin c\nlet main (c : int) = spin c";
+    capped(source, "ulimit -t 20; lszc --emit=ir p.lsz").success();
+}
+
+#[test]
+fn types_that_grow_in_functions_on_the_heap() {
+    let source = "val f : int -> 'a -> int
+                  let rec f c x =
+                    let later g = iterate c id g 0 in
+                    later (fun d -> f d (x, 1)) + later (fun d -> f d (x, true))
+                  let main (c : int) = f c 1";
+    assert_limit(source, "specialising `f` does not end");
+}
+
+#[test]
 fn the_instances_of_one_definition() {
     let uses = "|> map (fun v -> v + 1)\n".repeat(9000);
     capped(&format!("let main (x : [n]i32) = x {uses}"), "lszc -O0 --emit=ir p.lsz").success();

@@ -153,6 +153,7 @@ impl<'p> Elaborator<'p> {
         }
         if is_static
             && !has_arrays
+            && self.may_unfold(id, result)
             && let Some(val) = self.unfold(id, &closure)?
         {
             return Ok(val);

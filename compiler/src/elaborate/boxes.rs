@@ -1,22 +1,24 @@
 //! Functions that are only known at run time: a tag and the captured values, on the heap.
 //!
-//! Functions of one type, sizes apart, share a dispatcher that switches on the tag.
+//! Functions of one type, sizes apart, share a dispatcher that switches on the tag. Each case is
+//! built once, as a function, and the dispatcher takes in their bodies when all are known.
 
+use super::budget::Lineage;
 use super::instance::{Abstraction, Key};
 use super::value::{Closure, Code, Shape, Val};
 use super::{Elaborator, Outcome};
-use crate::diagnostic::Code as ErrorCode;
-use crate::ir::{self, Function, FunctionId, Int, Op, Operand, Type, Var};
+use crate::ir::{self, Function, FunctionId, Int, Op, Operand, Renamer, Type, Var};
 use crate::scalar::Prim;
 use crate::source::Span;
+use rustc_hash::FxHashMap;
 use std::rc::Rc;
-
-/// Boxing inside dispatchers may add cases; only types that grow without end add this many.
-const MOST_ROUNDS: usize = 64;
 
 #[derive(Default)]
 pub struct Boxes<'p> {
     families: Vec<Family<'p>>,
+    /// By skeleton.
+    positions: FxHashMap<Shape, usize>,
+    unbuilt: Vec<Case<'p>>,
 }
 
 struct Family<'p> {
@@ -24,23 +26,39 @@ struct Family<'p> {
     skeleton: Shape,
     dispatcher: FunctionId,
     span: Span,
+    tags: FxHashMap<Key<'p>, usize>,
     /// By tag.
-    cases: Vec<Key<'p>>,
-    /// How many cases the dispatcher had when it was last built.
-    built: Option<usize>,
+    functions: Vec<FunctionId>,
+}
+
+struct Case<'p> {
+    family: usize,
+    tag: usize,
+    key: Key<'p>,
+    span: Span,
+    lineage: Lineage,
+}
+
+/// The parameters of a dispatcher, and of each of its cases.
+struct Received<'p> {
+    shape: Shape,
+    boxed: Operand,
+    argument: Val<'p>,
 }
 
 impl<'p> Elaborator<'p> {
-    fn family(&mut self, shape: &Shape) -> &mut Family<'p> {
+    /// The position of a type's family.
+    fn family(&mut self, shape: &Shape) -> usize {
         let skeleton = shape.widened().map_sizes(&mut |_| Int::default());
-        let known = self.boxes.families.iter().position(|family| family.skeleton == skeleton);
-        let position = known.unwrap_or_else(|| {
-            let (dispatcher, span) = (self.declare(), self.frame.span);
-            let family = Family { skeleton, dispatcher, span, cases: Vec::new(), built: None };
-            self.boxes.families.push(family);
-            self.boxes.families.len() - 1
-        });
-        &mut self.boxes.families[position]
+        if let Some(&known) = self.boxes.positions.get(&skeleton) {
+            return known;
+        }
+        let position = self.boxes.families.len();
+        self.boxes.positions.insert(skeleton.clone(), position);
+        let (dispatcher, span) = (self.declare(), self.frame.span);
+        let (tags, functions) = Default::default();
+        self.boxes.families.push(Family { skeleton, dispatcher, span, tags, functions });
+        position
     }
 
     pub(super) fn boxed(&mut self, closure: &Closure<'p>, shape: &Shape) -> Operand {
@@ -48,12 +66,17 @@ impl<'p> Elaborator<'p> {
             return closure.values[0].leaf().clone();
         }
         let mut abstraction = Abstraction::new(&self.frame.function);
-        let case = (Rc::new(abstraction.closure(closure)), abstraction.types());
+        let key = (Rc::new(abstraction.closure(closure)), abstraction.types());
         let captured = abstraction.arguments;
-        let cases = &mut self.family(shape).cases;
-        let tag = cases.iter().position(|known| *known == case).unwrap_or_else(|| {
-            cases.push(case);
-            cases.len() - 1
+        let family = self.family(shape);
+        let tag = self.boxes.families[family].tags.get(&key).copied().unwrap_or_else(|| {
+            let (function, lineage) = (self.declare(), self.lineage_of_box());
+            let Family { tags, functions, .. } = &mut self.boxes.families[family];
+            let tag = functions.len();
+            functions.push(function);
+            tags.insert(key.clone(), tag);
+            self.boxes.unbuilt.push(Case { family, tag, key, span: self.frame.span, lineage });
+            tag
         });
         self.emit_value(Type::scalar(ir::BOX), Op::Pack(tag as u32), captured)
     }
@@ -82,65 +105,91 @@ impl<'p> Elaborator<'p> {
         });
         args.push(closure.values[0].leaf().clone());
         args.extend(self.operands(&closure.args[0], param[0]));
-        let call = Op::Call(self.family(&shape).dispatcher);
-        self.emit_shaped(result, call, args, Vec::new())
+        let family = self.family(&shape);
+        self.emit_shaped(result, Op::Call(self.boxes.families[family].dispatcher), args, Vec::new())
     }
 
     pub(super) fn build_dispatchers(&mut self) -> Outcome<()> {
-        for _ in 0..MOST_ROUNDS {
-            let families = self.boxes.families.iter().enumerate();
-            let stale = families.filter(|(_, family)| family.built != Some(family.cases.len()));
-            let stale: Vec<_> = stale.map(|(position, _)| position).collect();
-            if stale.is_empty() {
-                return Ok(());
-            }
-            stale.into_iter().try_for_each(|position| self.build_dispatcher(position))?;
+        // A case may add others. The newest comes first, so an endless chain soon meets its limit.
+        while let Some(Case { family, tag, key, span, lineage }) = self.boxes.unbuilt.pop() {
+            (self.frame.span, self.budget.lineage) = (span, lineage);
+            let id = self.boxes.families[family].functions[tag];
+            self.define_receiver(id, format!("apply.{family}.{tag}"), family, |this, received| {
+                // Whether it is ever called is decided at run time.
+                this.frame.is_guarded = true;
+                let function = this.unpacked(&key, received.boxed.clone());
+                let val = this.apply(&function, received.argument.clone())?;
+                Ok(this.operands(&val, received.shape.uncurried(1).1))
+            })?;
         }
-        let message = "the functions that are chosen at run time have types that grow without end";
-        Err(self.error(ErrorCode::Limit, message).into())
+        for position in 0..self.boxes.families.len() {
+            let family = &mut self.boxes.families[position];
+            let (id, cases) = (family.dispatcher, std::mem::take(&mut family.functions));
+            self.frame.span = family.span;
+            self.define_receiver(id, format!("apply.{position}"), position, |this, received| {
+                let tag = this.emit_value(Type::int(), Op::Tag, vec![received.boxed.clone()]);
+                this.dispatch(received, &tag, 0, &cases)
+            })?;
+        }
+        Ok(())
     }
 
-    fn build_dispatcher(&mut self, position: usize) -> Outcome<()> {
-        let family = &mut self.boxes.families[position];
-        family.built = Some(family.cases.len());
-        let (id, skeleton, cases) =
-            (family.dispatcher, family.skeleton.clone(), family.cases.clone());
-        self.frame.span = family.span;
+    fn define_receiver(
+        &mut self,
+        id: FunctionId,
+        name: String,
+        family: usize,
+        body: impl FnOnce(&mut Self, &Received<'p>) -> Outcome<Vec<Operand>>,
+    ) -> Outcome<()> {
+        let skeleton = self.boxes.families[family].skeleton.clone();
         let params = |this: &mut Self| {
             let shape = skeleton.map_sizes(&mut |_| Int::var(this.fresh(Type::int())));
             let boxed = Operand::Var(this.fresh(Type::scalar(ir::BOX)));
             let argument = this.variables(shape.uncurried(1).0[0], &mut Vec::new());
-            Ok((shape, boxed, argument))
+            Ok(Received { shape, boxed, argument })
         };
-        let body = |this: &mut Self, (shape, boxed, argument): (Shape, Operand, Val<'p>)| {
-            let tag = this.emit_value(Type::int(), Op::Tag, vec![boxed.clone()]);
-            let result = shape.uncurried(1).1;
-            let call = Dispatch { cases: &cases, tag, boxed, argument, result };
-            let val = this.dispatch(&call, 0..cases.len())?;
-            Ok(this.operands(&val, result))
-        };
-        let function = Function { name: format!("apply.{position}"), ..Function::default() };
-        self.define(id, function, params, body).map(|_| ())
+        let body = |this: &mut Self, received| body(this, &received);
+        self.define(id, Function { name, ..Function::default() }, params, body).map(|_| ())
     }
 
-    /// Finds the case by halving the range of tags.
+    /// Finds the case by halving those that the tags from `first` on stand for.
     fn dispatch(
         &mut self,
-        call: &Dispatch<'_, 'p>,
-        tags: std::ops::Range<usize>,
-    ) -> Outcome<Val<'p>> {
-        if tags.is_empty() {
-            return Ok(self.undefined(call.result));
-        }
-        if tags.len() == 1 {
-            let function = self.unpacked(&call.cases[tags.start], call.boxed.clone());
-            return self.apply(&function, call.argument.clone());
-        }
-        let middle = tags.start.midpoint(tags.end);
-        let is_low = self.prim(Prim::Lt, vec![call.tag.clone(), Int::from(middle as i64).into()]);
-        self.branch(is_low, call.result, |this, low| {
-            this.dispatch(call, if low { tags.start..middle } else { middle..tags.end })
-        })
+        received: &Received<'p>,
+        tag: &Operand,
+        first: usize,
+        cases: &[FunctionId],
+    ) -> Outcome<Vec<Operand>> {
+        let result = received.shape.uncurried(1).1;
+        let val = match *cases {
+            [] => self.undefined(result),
+            [only] => return Ok(self.take_in(only)),
+            _ => {
+                let (low, high) = cases.split_at(cases.len() / 2);
+                let middle = first + low.len();
+                let is_low =
+                    self.prim(Prim::Lt, vec![tag.clone(), Int::from(middle as i64).into()]);
+                let mut half = |first, cases| {
+                    self.region(Vec::new(), true, |this| this.dispatch(received, tag, first, cases))
+                };
+                let regions = vec![half(first, low)?, half(middle, high)?];
+                self.emit_shaped(result, Op::If, vec![is_low], regions)
+            }
+        };
+        Ok(self.operands(&val, result))
+    }
+
+    /// Moves the body of a case into its dispatcher, which has the same parameters. As functions,
+    /// the cases would make large cycles of tail calls, which are costly to merge.
+    fn take_in(&mut self, case: FunctionId) -> Vec<Operand> {
+        let Function { vars, mut body, .. } =
+            std::mem::take(&mut self.output.functions[case.index()]);
+        let target = &mut self.frame.function;
+        let params = std::mem::take(&mut body.params);
+        let renamed = params.into_iter().map(|param| (param, target.operand(param))).collect();
+        let body = Renamer { source: Some(&vars), target, renamed }.region(&body);
+        self.frame.stmts.extend(body.stmts);
+        body.results
     }
 
     fn unpacked(&mut self, (closure, types): &Key<'p>, boxed: Operand) -> Val<'p> {
@@ -151,14 +200,6 @@ impl<'p> Elaborator<'p> {
         self.emit(self.stmt(results, Op::Unpack, vec![boxed]));
         Val::Function(closure.clone()).renamed(&moved)
     }
-}
-
-struct Dispatch<'a, 'p> {
-    cases: &'a [Key<'p>],
-    tag: Operand,
-    boxed: Operand,
-    argument: Val<'p>,
-    result: &'a Shape,
 }
 
 impl Val<'_> {

@@ -59,9 +59,9 @@ impl<'p> Elaborator<'p> {
         outermost
     }
 
-    pub(super) fn not_static(&self, condition: &Expr, test: &Operand) -> Diagnostic {
-        if let Some(id) = self.instances.over_budget {
-            return self.endless(id, "its `case` needs static sizes, and they never repeat");
+    pub(super) fn not_static(&mut self, condition: &Expr, test: &Operand) -> Diagnostic {
+        if let Some(error) = self.case_over_budget() {
+            return error;
         }
         let text = match self.dynamic_sources(test).as_slice() {
             [] => "this cannot be computed at compile time".to_owned(),
@@ -200,10 +200,17 @@ impl<'p> Elaborator<'p> {
         self.check_fits(length);
         match (self.force(index).map(|index| index.as_i64()), length.as_constant()) {
             (Some(i), Some(n)) if (0..n).contains(&i) => {}
-            (Some(_), Some(_)) | (Some(..0), None) => {
-                return Err(self
-                    .refutation(message, &[index.int().clone(), length.clone()])
-                    .into());
+            (Some(i), Some(_)) | (Some(i @ ..0), None) => {
+                let mut error = self.refutation(message, &[index.int().clone(), length.clone()]);
+                let written = self.sources.text(self.frame.span);
+                if written.parse() == Ok(i) && i < 0 {
+                    let mend = format!(
+                        "subscripts do not count from the end: for `x : [n]_`, write `x[n{i}]`"
+                    );
+                    let chain = error.help.map_or(String::new(), |chain| format!("\n{chain}"));
+                    error.help = Some(mend + &chain);
+                }
+                return Err(error.into());
             }
             _ => self.emit_check(
                 CheckKind::InRange,

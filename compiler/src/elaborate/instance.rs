@@ -6,25 +6,12 @@ use super::emit::Frame;
 use super::survey::each_in_type;
 use super::value::{Closure, Shape, Val};
 use super::{Elaborator, Outcome};
-use crate::diagnostic::{Code as ErrorCode, Diagnostic};
+use crate::diagnostic::Diagnostic;
 use crate::ir::{Function, FunctionId, Int, Op, Operand, Region, Type, Var};
 use crate::scalar::ScalarType;
-use crate::typed::DefId;
+use crate::typed::{self, DefId, Pattern, Size, SizeVar};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
-
-/// Past this many instances of a definition, or this many inside each other, sizes are dynamic.
-pub const INSTANCE_BUDGET: usize = 1024;
-pub const RECURSION_BUDGET: usize = 128;
-/// A size that a recursion grows past this is dynamic, if the program may stop before it does.
-const LARGEST_GROWN: i64 = 1 << 24;
-/// With dynamic sizes, only growing types make this many more.
-const DYNAMIC_BUDGET: usize = 64;
-/// Without recursion, only definitions that each double the instances of the last come near this.
-const MOST_INSTANCES: usize = 20_000;
-const LARGEST_TYPES: usize = 20_000;
-/// A recursion that nests its function arguments this much deeper passes them on the heap.
-const CLOSURE_GROWTH: usize = 4;
 
 /// A closure over the variables `0..`, and their types.
 pub type Key<'p> = (Rc<Closure<'p>>, Vec<Type>);
@@ -32,26 +19,9 @@ pub type Key<'p> = (Rc<Closure<'p>>, Vec<Type>);
 #[derive(Default)]
 pub struct Instances<'p> {
     known: FxHashMap<Key<'p>, FunctionId>,
-    counts: FxHashMap<DefId, usize>,
-    open: FxHashMap<DefId, Vec<Open>>,
     certain_failures: FxHashMap<FunctionId, Diagnostic>,
-    /// The definition whose sizes were last made dynamic by the budget, while that is being built.
-    pub over_budget: Option<DefId>,
     /// How often each heavy definition was unfolded because it returns a function.
     pub unfoldings: FxHashMap<DefId, usize>,
-}
-
-/// An instance that is being built.
-struct Open {
-    /// Of its arguments.
-    depth: usize,
-    /// The instances of its definition that came before it.
-    earlier: usize,
-    largest_size: i64,
-}
-
-fn largest_static_size(closure: &Closure) -> i64 {
-    closure.sizes.iter().filter_map(Int::as_constant).max().unwrap_or(0)
 }
 
 /// Replaces what is dynamic in a value by the parameters of a new function.
@@ -145,38 +115,19 @@ impl<'p> Elaborator<'p> {
         keeps_constants: bool,
     ) -> Outcome<Val<'p>> {
         let (params, result) = shape.uncurried(closure.args.len());
-        let open = self.instances.open.get(&id).map_or(&[][..], Vec::as_slice);
-        let count = self.instances.counts.get(&id).copied().unwrap_or(0);
-        let inside = open.first().map_or(0, |first| count - first.earlier);
-        let excess = (open.len().saturating_sub(RECURSION_BUDGET))
-            .max(inside.saturating_sub(INSTANCE_BUDGET) / DYNAMIC_BUDGET);
-        let outgrows =
-            |last: &Open| largest_static_size(&closure) > last.largest_size.max(LARGEST_GROWN);
-        let is_over_budget = open.len() >= RECURSION_BUDGET
-            || count >= INSTANCE_BUDGET
-            || self.frame.is_guarded && open.last().is_some_and(outgrows);
-        let is_growing =
-            open.first().is_some_and(|first| closure.depth() > first.depth + CLOSURE_GROWTH);
-        let type_size: usize = closure.types.iter().map(Shape::node_count).sum();
-        if excess > DYNAMIC_BUDGET || type_size > LARGEST_TYPES {
-            return Err(self.endless(id, "its types grow with every call").into());
-        }
-        if count > MOST_INSTANCES {
-            let name = self.program.name(self.program.definition(id).name);
-            let message = format!("`{name}` is specialised more than {MOST_INSTANCES} times");
-            return Err(self.error(ErrorCode::Limit, message).into());
-        }
-        for (arg, shape) in closure.args.iter_mut().zip(params) {
+        let allowance = self.allowance(id, &closure)?;
+        for (position, (arg, shape)) in closure.args.iter_mut().zip(params).enumerate() {
             if let Shape::SizeValue(_) = shape {
                 // The body reads it from the type.
                 *arg = Val::int(Int::default());
-            } else if is_growing {
+            } else if allowance.boxed.contains(&position) {
                 *arg = self.with_functions_boxed(arg, shape);
             }
         }
 
+        let keeps_sizes = allowance.keeps_sizes;
         let (key, function, arguments) =
-            self.abstract_call(id, &closure, !is_over_budget, keeps_constants && !is_over_budget);
+            self.abstract_call(id, &closure, keeps_sizes, keeps_constants && keeps_sizes);
         for size in &function.sizes {
             self.check_fits(arguments[size.index()].int());
         }
@@ -185,11 +136,10 @@ impl<'p> Elaborator<'p> {
             None => {
                 let callee = self.declare();
                 self.instances.known.insert(key.clone(), callee);
-                let outer = self.instances.over_budget;
-                self.instances.over_budget = if is_over_budget { Some(id) } else { outer };
-                let outcome = self.build_instance(id, callee, key.0, function);
-                self.instances.over_budget = outer;
-                outcome.map(|()| callee)?
+                self.spend(id, &allowance, |this| {
+                    this.build_instance(id, callee, key.0, function)
+                })?;
+                callee
             }
         };
         if let Some(failure) = self.instances.certain_failures.get(&callee) {
@@ -263,11 +213,6 @@ impl<'p> Elaborator<'p> {
         let definition = self.program.definition(id);
         function.name = self.instance_name(id, &closure, ".", ".");
         function.from_recursion = self.survey.profile(id).is_recursive;
-        let count = self.instances.counts.entry(id).or_default();
-        let largest_size = largest_static_size(&closure);
-        let open = Open { depth: closure.depth(), earlier: *count, largest_size };
-        *count += 1;
-        self.instances.open.entry(id).or_default().push(open);
         let body = |this: &mut Self, ()| {
             for (&var, size) in definition.scheme.sizes.iter().zip(&closure.sizes) {
                 this.name(
@@ -288,13 +233,13 @@ impl<'p> Elaborator<'p> {
             let val = this.enter(id, Rc::new(closure), definition.span)?;
             Ok(this.operands(&val, result))
         };
-        let outcome = self.define(callee, function, |_| Ok(()), body);
-        self.instances.open.entry(id).or_default().pop();
-        self.instances.certain_failures.extend(outcome?.map(|failure| (callee, failure)));
+        let failure = self.define(callee, function, |_| Ok(()), body)?;
+        self.instances.certain_failures.extend(failure.map(|failure| (callee, failure)));
         Ok(())
     }
 
-    /// The name of a definition with its static sizes, as in `fft.n=32`.
+    /// The name of a definition with its static sizes, as in `fft.n=32`. For sizes that have no
+    /// name, it gives the lengths of the parameters that have them, as in `rows.a:[2][3]`.
     pub(super) fn instance_name(
         &self,
         id: DefId,
@@ -303,23 +248,39 @@ impl<'p> Elaborator<'p> {
         between: &str,
     ) -> String {
         let definition = self.program.definition(id);
-        let sizes =
-            definition.scheme.sizes.iter().zip(&closure.sizes).filter_map(|(&var, size)| {
-                Some(format!(
-                    "{}={}",
-                    self.program.size_name(var).unwrap_or("_"),
-                    size.as_constant()?
-                ))
-            });
+        let known: FxHashMap<_, _> = (definition.scheme.sizes.iter().zip(&closure.sizes))
+            .filter_map(|(&var, size)| Some((var, size.as_constant()?)))
+            .collect();
+        let mut sizes = Vec::new();
+        for var in &definition.scheme.sizes {
+            let named = self.program.size_name(*var).zip(known.get(var));
+            sizes.extend(named.map(|(name, value)| format!("{name}={value}")));
+        }
+        let mut rest = &definition.scheme.ty;
+        for pattern in &definition.params {
+            let typed::Type::Function(param, result, _) = rest else { break };
+            rest = result;
+            if let (Pattern::Local(local), Some(lengths)) = (pattern, self.lengths(param, &known)) {
+                let name = self.program.name(self.program.local_names[local.index()]);
+                sizes.push(format!("{name}:{lengths}"));
+            }
+        }
         let name = self.program.name(definition.name);
-        match sizes.collect::<Vec<_>>().join(between) {
+        match sizes.join(between) {
             sizes if sizes.is_empty() => name.to_owned(),
             sizes => format!("{name}{before}{sizes}"),
         }
     }
 
-    pub(super) fn endless(&self, id: DefId, reason: &str) -> Diagnostic {
-        let name = self.program.name(self.program.definition(id).name);
-        self.error(ErrorCode::Limit, format!("specialising `{name}` does not end: {reason}"))
+    /// `[2][3]`, for an array whose lengths are all known and are not all told by named sizes.
+    fn lengths(&self, mut ty: &typed::Type, known: &FxHashMap<SizeVar, i64>) -> Option<String> {
+        let (mut text, mut has_unnamed) = (String::new(), false);
+        while let typed::Type::Array(length, element) = ty {
+            has_unnamed |= length.vars().any(|var| self.program.size_name(var).is_none());
+            let value = |var| known.get(&var).map_or(Size::var(var), |&value| value.into());
+            text += &format!("[{}]", length.checked_substitute(value)?.as_constant()?);
+            ty = element;
+        }
+        has_unnamed.then_some(text)
     }
 }

@@ -6,6 +6,7 @@
 
 mod apply;
 mod boxes;
+mod budget;
 mod channels;
 mod checks;
 mod emit;
@@ -29,31 +30,12 @@ pub fn elaborate(
     sources: &Sources,
     entries: &[Entry],
 ) -> Result<ir::Program, Vec<Diagnostic>> {
-    let mut elaborator = Elaborator {
-        program,
-        sources,
-        survey: survey::Survey::new(program),
-        output: ir::Program { strings: program.strings.clone(), ..ir::Program::default() },
-        instances: instance::Instances::default(),
-        boxes: boxes::Boxes::default(),
-        threads: channels::Threads::default(),
-        frame: emit::Frame::default(),
-        calls: Vec::new(),
-        entry_definition: None,
-    };
-    let mut errors = Vec::new();
-    for entry in entries {
-        if let Err(Stop::Error(error)) = elaborator.entry(entry) {
-            elaborator.calls.clear();
-            if !errors.contains(&*error) {
-                errors.push(*error);
-            }
-        }
-    }
-    if errors.is_empty()
-        && let Err(Stop::Error(error)) = elaborator.build_dispatchers()
-    {
-        errors.push(*error);
+    let mut elaborator = Elaborator::new(program, sources, false);
+    let mut errors = elaborator.entries(entries);
+    // Growing sizes soon give way to dynamic ones, unless that turns out to defeat a `case`.
+    if elaborator.budget.needs_patience {
+        elaborator = Elaborator::new(program, sources, true);
+        errors = elaborator.entries(entries);
     }
     if errors.is_empty() { Ok(elaborator.output) } else { Err(errors) }
 }
@@ -64,6 +46,7 @@ struct Elaborator<'p> {
     survey: survey::Survey<'p>,
     output: ir::Program,
     instances: instance::Instances<'p>,
+    budget: budget::Budget,
     boxes: boxes::Boxes<'p>,
     threads: channels::Threads<'p>,
     /// The function being built.
@@ -72,6 +55,43 @@ struct Elaborator<'p> {
     calls: Vec<Call<'p>>,
     /// The entry's own definition, which is unfolded into its function however large it is.
     entry_definition: Option<DefId>,
+}
+
+impl<'p> Elaborator<'p> {
+    fn new(program: &'p typed::Program, sources: &'p Sources, is_patient: bool) -> Self {
+        Self {
+            program,
+            sources,
+            survey: survey::Survey::new(program),
+            output: ir::Program { strings: program.strings.clone(), ..ir::Program::default() },
+            instances: instance::Instances::default(),
+            budget: budget::Budget::new(is_patient),
+            boxes: boxes::Boxes::default(),
+            threads: channels::Threads::default(),
+            frame: emit::Frame::default(),
+            calls: Vec::new(),
+            entry_definition: None,
+        }
+    }
+
+    /// Builds the entries and all that they need, and gives the errors.
+    fn entries(&mut self, entries: &[Entry]) -> Vec<Diagnostic> {
+        let mut errors = Vec::new();
+        for entry in entries {
+            if let Err(Stop::Error(error)) = self.entry(entry) {
+                self.calls.clear();
+                if !errors.contains(&*error) {
+                    errors.push(*error);
+                }
+            }
+        }
+        if errors.is_empty()
+            && let Err(Stop::Error(error)) = self.build_dispatchers()
+        {
+            errors.push(*error);
+        }
+        errors
+    }
 }
 
 struct Call<'p> {

@@ -233,7 +233,7 @@ impl<'p> Val<'p> {
         });
     }
 
-    fn depth(&self) -> usize {
+    pub fn depth(&self) -> usize {
         match self {
             Self::Tuple(parts) => parts.iter().map(Val::depth).max().unwrap_or(0),
             Self::Function(closure) => crate::with_stack(|| closure.depth()),
