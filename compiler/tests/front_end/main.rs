@@ -3,6 +3,7 @@
 mod channels;
 mod core_checker;
 mod errors;
+mod instances;
 mod limits;
 mod mistakes;
 mod polynomials;
