@@ -3,14 +3,14 @@
 use super::Checker;
 use super::class::Kinds;
 use super::instance::Arguments;
-use super::scope::{Alias, Key, Meaning, Namespace, Sort};
+use super::scope::{Alias, Binding, Key, Meaning, Namespace, Sort};
 use super::store::{Node, Rigid, Ty};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::tree::{self, Arrow, Ident, Operator, SizeKind, TypeKind};
 use crate::typed::boolean::Formula;
 use crate::typed::{Bound, Class, Name, Size, scalar_named};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What becomes of a size or variable name that nothing binds.
 pub(super) enum Naming {
@@ -26,7 +26,29 @@ pub(super) enum Naming {
     Only(Vec<Name>),
 }
 
+/// What decides whether a head or a `val` binds a size's name although one is in scope.
+#[derive(Default)]
+pub(super) struct Claims {
+    /// The `<n>` parameters of the definition whose head or `val` is being read.
+    pub parameters: Vec<Name>,
+    is_in_bound: bool,
+    /// The places where heads and `val`s have bound a name.
+    binders: FxHashSet<Span>,
+}
+
 impl Checker<'_> {
+    /// Whether the head or `val` that is being read hides a size. A parameter `<n>` hides any but
+    /// that of an enclosing head. A type hides an imported one, or else a size that is added to a
+    /// module would change the meaning of its importers.
+    fn hides(&self, Binding { namespace, ident, .. }: &Binding) -> bool {
+        let claims = &self.state.claims;
+        let is_imported = ident.span.file != self.file.id;
+        *namespace == Namespace::Size
+            && matches!(self.naming, Naming::Val | Naming::Head(_) | Naming::Synonym)
+            && !claims.binders.contains(&ident.span)
+            && (claims.parameters.contains(&ident.name) || is_imported && !claims.is_in_bound)
+    }
+
     /// The meaning of a name, which `new` gives if the name is bound here.
     fn named(
         &mut self,
@@ -34,9 +56,18 @@ impl Checker<'_> {
         ident: Ident,
         new: impl FnOnce(&mut Self, bool) -> Meaning,
     ) -> Meaning {
-        self.note_use(namespace, ident);
-        if let Some(meaning) = self.scope.get(namespace, ident.name) {
-            return meaning.clone();
+        match self.scope.find(namespace, ident.name).cloned() {
+            Some(hidden) if self.hides(&hidden) => {
+                if !self.state.claims.parameters.contains(&ident.name) {
+                    self.state.notes.hidden_imports.insert(ident.span, hidden.ident.span);
+                }
+            }
+            visible => {
+                self.note_use(namespace, ident);
+                if let Some(binding) = visible {
+                    return binding.meaning;
+                }
+            }
         }
         let meaning = match &self.naming {
             Naming::Head(shared) if shared.contains_key(&(namespace, ident.name)) => {
@@ -50,6 +81,7 @@ impl Checker<'_> {
                 return Meaning::Broken;
             }
         };
+        self.state.claims.binders.insert(ident.span);
         match &meaning {
             Meaning::Size(size) => self.scope.bind_size(ident, size.clone()),
             _ => self.scope.bind(namespace, ident, meaning.clone()),
@@ -283,7 +315,13 @@ impl Checker<'_> {
                         _ => "an effect: `pure`, `impure` or `'e`",
                     };
                     let error = Diagnostic::new(Code::TypeMismatch, format!("expected {wanted}"));
-                    self.report(error.label(argument.span, "the alias takes one here"));
+                    let mut error = error.label(argument.span, "the alias takes one here");
+                    if let (Sort::Size, TypeKind::Named { name, arguments: [] }) =
+                        (sort, argument.kind)
+                    {
+                        error = error.help(format!("write `<{}>`", self.name(name.name)));
+                    }
+                    self.report(error);
                     return self.error_type();
                 }
             }
@@ -329,6 +367,7 @@ impl Checker<'_> {
     /// Applies the classes of a `where`, and gives its bounds on sizes.
     pub(super) fn bounds(&mut self, written: &[tree::Bound]) -> Vec<Bound> {
         let mut bounds = Vec::new();
+        self.state.claims.is_in_bound = true;
         for bound in written {
             match *bound {
                 tree::Bound::Size { left, relation, right } => {
@@ -354,6 +393,7 @@ impl Checker<'_> {
                 }
             }
         }
+        self.state.claims.is_in_bound = false;
         bounds
     }
 

@@ -124,6 +124,7 @@ impl Checker<'_> {
             follows_omitted: false,
             bare_size: None,
         };
+        self.note_recursion(callee.definition, span);
         let faults = self.faults;
         let mut ty = callee.typed.ty;
         let mut steps: Vec<Step> = Vec::with_capacity(arguments.len());
@@ -145,6 +146,7 @@ impl Checker<'_> {
             {
                 call.bare_size.get_or_insert(at);
             }
+            let is_first_for_size = call.follows_omitted && call.position == 0;
             call.follows_omitted = matches!(argument, Argument::Omitted);
             if !call.follows_omitted {
                 call.position += 1;
@@ -160,7 +162,11 @@ impl Checker<'_> {
                         call.with_sizes = name.to(at);
                     }
                     let expected = (self.faults == faults).then_some(expected);
-                    Some(self.expression(expr, expected).expr)
+                    let Typed { expr, ty } = self.expression(expr, expected);
+                    if is_first_for_size && self.may_be_int(ty) {
+                        call.bare_size.get_or_insert(at);
+                    }
+                    Some(expr)
                 }
                 Argument::Piped(typed) => {
                     Some(self.meet(typed, at, (self.faults == faults).then_some(expected)).expr)
@@ -180,6 +186,13 @@ impl Checker<'_> {
             return self.broken(span);
         }
         self.build_call(callee.typed, steps, span)
+    }
+
+    fn may_be_int(&self, ty: Ty) -> bool {
+        match self.store.node(ty) {
+            Node::Open => self.store.skeleton(self.store.find(ty)).kinds.includes(Kinds::INTEGER),
+            node => super::coercion::is_int(node),
+        }
     }
 
     fn check_postponed(

@@ -22,7 +22,7 @@ pub(super) struct Coercion {
 /// Two types with a size at the top. If the target's stays open, it keeps the source's.
 pub(super) struct Hole(SizeClash);
 
-fn is_int(node: &Node) -> bool {
+pub(super) fn is_int(node: &Node) -> bool {
     matches!(
         node,
         Node::Undecided | Node::SizeValue(_) | Node::Index(_) | Node::Scalar(ScalarType::I64)

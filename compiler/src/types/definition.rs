@@ -8,7 +8,7 @@ use super::explain::{Purity, Reason};
 use super::local::Locals;
 use super::scope::{Binding, Key, Meaning, Namespace};
 use super::store::{Node, Ty};
-use super::{Checker, Draft, Expected, Facts, Typed};
+use super::{Checker, Draft, Expected, Facts, Level, Typed};
 use crate::source::Span;
 use crate::syntax::tree::{self, Group, Param, Val};
 use crate::typed::boolean::Formula;
@@ -46,7 +46,11 @@ impl Checker<'_> {
         let mut shared = FxHashMap::default();
         let mut heads = Vec::new();
         for (definition, val) in group.definitions.iter().zip(vals) {
-            heads.push(self.head(definition, *val, &mut shared));
+            // A local value is not generalised: the variables of its type are the enclosing scope's.
+            let is_value = self.level > 1 && definition.params.is_empty();
+            self.level -= Level::from(is_value);
+            heads.push(self.head(definition, *val, (!is_value).then_some(&mut shared)));
+            self.level += Level::from(is_value);
         }
         let mark = self.scope.mark();
         for (definition, head) in group.definitions.iter().zip(&heads) {
@@ -56,6 +60,9 @@ impl Checker<'_> {
                 }
                 false => self.state.defining.push(definition.name.name),
             }
+        }
+        if self.level == 1 {
+            self.state.notes.top_level.extend(heads.iter().map(|head| head.id));
         }
         let bodies = group.definitions.iter().zip(&mut heads);
         let effects: Vec<_> = bodies.map(|(def, head)| self.definition_body(def, head)).collect();
@@ -116,12 +123,17 @@ impl Checker<'_> {
         draft
     }
 
+    /// `shared` has the names of the group's earlier heads. Without it, the head binds none.
     fn head(
         &mut self,
         definition: &tree::Definition,
         val: Option<&Val>,
-        shared: &mut FxHashMap<Key, Meaning>,
+        mut shared: Option<&mut FxHashMap<Key, Meaning>>,
     ) -> Head {
+        let size = |param: &Param| if let Param::Size(ident) = *param { Some(ident) } else { None };
+        let sizes: Vec<_> = definition.params.iter().filter_map(size).collect();
+        self.reject_repeats(sizes.iter().copied());
+        self.state.claims.parameters = sizes.iter().map(|ident| ident.name).collect();
         let (mark, blanks, faults) = (self.scope.mark(), self.state.blanks, self.faults);
         let (signature, mut bounds) = match val.map(|val| self.val(val)) {
             Some((ty, bounds)) => (Some(ty), bounds),
@@ -129,8 +141,11 @@ impl Checker<'_> {
         };
         let is_exact = val.is_some() && self.state.blanks == blanks && self.faults == faults;
         let val_span = val.map(|val| val.ty.span);
-        self.naming =
-            if val.is_some() { Naming::Synonym } else { Naming::Head(std::mem::take(shared)) };
+        self.naming = match &mut shared {
+            _ if val.is_some() => Naming::Synonym,
+            Some(shared) => Naming::Head(std::mem::take(shared)),
+            None => Naming::Closed,
+        };
 
         let (mut locals, mut patterns, mut params) = (Vec::new(), Vec::new(), Vec::new());
         let (mut rest, mut effect) = (signature, Formula::PURE);
@@ -173,7 +188,9 @@ impl Checker<'_> {
         bounds.extend(self.bounds(definition.bounds));
         let names = self.scope.since(mark);
         self.scope.restore(mark);
-        if let Naming::Head(earlier) = std::mem::replace(&mut self.naming, Naming::Closed) {
+        if let Naming::Head(earlier) = std::mem::replace(&mut self.naming, Naming::Closed)
+            && let Some(shared) = shared
+        {
             *shared = earlier;
             shared.extend(names.iter().map(|name| (name.key(), name.meaning.clone())));
         }

@@ -5,7 +5,7 @@
 
 use super::channels::Demand;
 use super::class::Kinds;
-use super::explain::{Purity, Reason};
+use super::explain::{Purity, Reason, Statement};
 use super::scope::{Meaning, Namespace};
 use super::store::{Node, Ty};
 use super::{Checker, Expected, Typed};
@@ -33,7 +33,9 @@ impl Checker<'_> {
                 Written::Parenthesised([Annotated { inner, ty: None }]) => {
                     return self.expression(inner, expected);
                 }
-                Written::Sequence { first, rest } => return self.sequence(first, rest, expected),
+                Written::Sequence { first, rest } => {
+                    return self.sequence(first, rest, None, expected);
+                }
                 Written::Define { group, body } => {
                     return self.local_group(group, body, span, expected);
                 }
@@ -167,12 +169,20 @@ impl Checker<'_> {
         };
         let later = self.after(elements.first().map_or(span, |e| e.span), first, Reason::Element);
         let mut expected = Some(first);
-        let mut exprs = Vec::with_capacity(elements.len());
+        let (mut exprs, mut is_length_in_doubt) = (Vec::with_capacity(elements.len()), false);
         for element in elements {
             let faults = self.faults;
-            exprs.push(self.expression(element, expected).expr);
+            if let Written::Sequence { first, rest } = element.kind {
+                exprs.push(self.sequence(first, rest, Some(element.span), expected).expr);
+                is_length_in_doubt |= self.faults != faults;
+            } else {
+                exprs.push(self.expression(element, expected).expr);
+            }
             // One wrong element is enough to say.
             expected = expected.and(Some(later)).filter(|_| self.faults == faults);
+        }
+        if is_length_in_doubt {
+            return self.broken(span);
         }
         let ty = self.store.add(Node::Array(Size::constant(elements.len() as i64), first.ty));
         Typed::new(ExprKind::Array(exprs), ty, span)
@@ -196,11 +206,12 @@ impl Checker<'_> {
         Typed::new(ExprKind::If { is_case, condition, then, otherwise }, first.ty, span)
     }
 
-    /// `a; b`, where `a` must be impure.
+    /// `a; b`, where `a` must be impure. It may be part of an `element` of an array literal.
     fn sequence(
         &mut self,
         first: &tree::Expr,
         rest: &tree::Expr,
+        element: Option<Span>,
         expected: Option<Expected>,
     ) -> Typed {
         let (mark, faults) = (self.state.calls.len(), self.faults);
@@ -209,13 +220,20 @@ impl Checker<'_> {
         let value = Box::new(expr);
         let effect = self.take_effect(mark);
         self.add_effect(effect);
+        let guard = self.guard(first);
+        let statement = Statement { span: first.span, ty, rest: rest.span, element, guard };
         match effect {
             _ if self.faults != faults => {}
             Formula::IMPURE => {}
-            Formula::PURE => self.report_useless(first.span),
-            _ => self.state.statements.push((effect, first.span)),
+            Formula::PURE => self.report_useless(statement),
+            _ => self.state.statements.push((effect, statement)),
         }
-        let Typed { expr, ty } = self.expression(rest, expected);
+        let Typed { expr, ty } = match rest.kind {
+            Written::Sequence { first, rest } => {
+                crate::with_stack(|| self.sequence(first, rest, element, expected))
+            }
+            _ => self.expression(rest, expected),
+        };
         let kind = ExprKind::Let { pattern: Pattern::Wildcard, value, body: Box::new(expr) };
         Typed::new(kind, ty, first.span.to(rest.span))
     }

@@ -95,14 +95,14 @@ impl Checker<'_> {
     }
 
     fn solve_statements(&mut self, start: Start) {
-        for (effect, span) in self.state.statements.split_off(start.statements) {
+        for (effect, statement) in self.state.statements.split_off(start.statements) {
             let effects = &mut self.store.effects;
             let effect = effects.resolve(effect);
             let vars = effects.formulas.vars(effect);
             if !vars.is_empty() && vars.iter().all(|&var| effects.get(var).level <= start.outer) {
-                self.state.statements.push((effect, span));
+                self.state.statements.push((effect, statement));
             } else if !effects.unify(effect, Formula::IMPURE) && self.faults == start.faults {
-                self.report_useless(span);
+                self.report_useless(statement);
             }
         }
     }

@@ -123,7 +123,8 @@ impl Checker<'_> {
         binding(pattern, typed.expr, self.body(body, mark, expected), span)
     }
 
-    /// Definitions with parameters, and recursive ones, are generalised. Others are plain values.
+    /// Only definitions with parameters are generalised. The others are plain values, unless they
+    /// are recursive.
     pub(super) fn local_group(
         &mut self,
         group: Group,

@@ -160,7 +160,7 @@ struct State {
     /// The effects of the calls so far in the enclosing functions, but for those known to be pure.
     calls: Vec<Formula>,
     /// The `a` of each `a; b` whose effect is not yet known.
-    statements: Vec<(Formula, Span)>,
+    statements: Vec<(Formula, explain::Statement)>,
     coercions: Vec<coercion::Coercion>,
     holes: Vec<coercion::Hole>,
     /// A variable of a `val` and its instance, in a recursive call.
@@ -170,6 +170,7 @@ struct State {
     mentions: std::collections::BTreeMap<Span, Mention>,
     /// The enclosing definitions that are not recursive.
     defining: Vec<Name>,
+    claims: annotation::Claims,
     /// The number of `_`s read in types.
     blanks: usize,
     notes: explain::Notes,

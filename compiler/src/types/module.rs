@@ -7,7 +7,7 @@ use super::{Checker, Draft, State};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::{FileId, Span};
 use crate::syntax::tree::{self, AliasParam, Declaration, DeclarationKind, Group, Ident, Val};
-use crate::typed::{DefId, Intrinsic, Name, Size};
+use crate::typed::{DefId, Intrinsic, Name, Size, scalar_named};
 use bumpalo::Bump;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
@@ -208,6 +208,16 @@ impl Checker<'_> {
             && prelude.is_some_and(|prelude| self.modules.qualified.contains_key(&(prelude, name)))
     }
 
+    /// An imported module whose definition of this name has yielded to the prelude's.
+    pub(super) fn yielding_module(&self, name: Name) -> Option<Name> {
+        self.scope.bindings().find_map(|binding| match binding.meaning {
+            Meaning::Module(id) if self.yields_to_prelude(id, name) => {
+                self.exported(id, name).map(|_| binding.ident.name)
+            }
+            _ => None,
+        })
+    }
+
     pub(super) fn is_in_library(&self) -> bool {
         self.sources.file(self.file.id).is_library
     }
@@ -317,6 +327,16 @@ impl Checker<'_> {
     }
 
     fn alias(&mut self, name: Ident, params: &[AliasParam], body: &tree::Type) {
+        // Messages and printed signatures would have no way to speak of the hidden type.
+        let text = self.name(name.name);
+        let is_protocol = self.file.has_channels && matches!(text, "end" | "dual");
+        if scalar_named(text).is_some() || text == "complex" || is_protocol {
+            let error = Diagnostic::new(Code::Syntax, format!("`{text}` is a built-in type"))
+                .label(name.span, "it cannot be defined again")
+                .help("give the alias another name");
+            self.report(error);
+            return self.scope.bind(Namespace::Type, name, Meaning::Broken);
+        }
         let (mark, faults) = (self.scope.mark(), self.faults);
         let idents = params.iter().map(|&(AliasParam::Size(at) | AliasParam::Variable(at))| at);
         self.reject_repeats(idents.clone());

@@ -80,6 +80,14 @@ fn labels_reach_into_other_files() {
 }
 
 #[test]
+fn a_head_that_hides_an_imported_size_is_named_in_a_clash() {
+    let module = |_: &str| Some("let size k = 3\nlet first (x : [k]int) = x[0]\n".to_owned());
+    let text = "import taps\nlet main (x : [k]int) = first x";
+    snapshot("hidden_imported_size", text, &check_with(text, &module).rendered());
+    check_with(&text.replace("let main", "let size k = k\nlet main"), &module).program();
+}
+
+#[test]
 fn modules_that_import_each_other_are_one_error() {
     let module = |name: &str| Some(format!("import {}\n", if name == "a" { "b" } else { "a" }));
     assert_eq!(check_with("import a\nlet main = 1", &module).codes(), [Code::Import]);

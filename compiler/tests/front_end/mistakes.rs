@@ -148,4 +148,42 @@ mistakes! {
     shape_as_a_field: "let main (x : [n]f64) = x.shape[0]", "x.shape[0]" => "n";
     border_left_out: "import image\nlet main (a : [h][w]f32) = gaussian_filter 1.5 a",
         "1.5" => "clamp 1.5";
+    assertion_as_a_statement: "let main (x : f64) = assert (x > 0); sqrt x",
+        "; sqrt x" => " (sqrt x)";
+    statement_lacks_an_argument: "let show a b = print (a, b)\nlet main () = show 1; 0",
+        "show 1" => "show 1 2";
+    semicolons_in_an_array: "let main : [3]int = [1; 2; 3]", "1; 2; 3" => "1, 2, 3";
+    two_sizes_with_one_name:
+        "let main (x : [n]int) =\n  let [n] y = filter (fun v -> v > 0) x in\n  dot x y",
+        "let [n] y = filter (fun v -> v > 0) x in\n  dot x y" =>
+        "let [n'] y = filter (fun v -> v > 0) x in dot x (y :> [n]_)";
+    recursion_on_a_size_without_a_name:
+        "let rec total x = if length x == 0 then 0 else x[0] + total (drop <1> x)",
+        "let rec" => "val total : [n]int -> int\nlet rec";
+    recursion_on_a_shorter_local:
+        "let rec total (x : [n]int) =\n  if n == 0 then 0 else let rest = drop <1> x in x[0] + total rest",
+        "let rec" => "val total : [n]int -> int\nlet rec";
+    quotient_left_to_a_coercion: "let main (x : [n]int) = sum (x :> [2*_]int)",
+        "sum (x :> [2*_]int)" => "let size m = n / 2 in sum (x :> [2*m]int)";
+    size_parameter_twice: "let f <n> <n> = n", "<n> =" => "<m> =";
+    built_in_type_defined_again: "type int = f32", "int" => "real";
+    integer_in_place_of_a_size: "let main (k : int) = hide (replicate k 0)",
+        "hide (replicate k 0)" => "let size m = k in hide (replicate <m> 0)";
+    value_in_place_of_a_size: "let f (x : [n]f32) = let m = n - 1 in take <m> x",
+        "let m" => "let size m";
+    one_branch_hidden: "let f c (x : [n]int) = if c then x else filter (fun v -> v > 0) x",
+        "then x" => "then hide x";
+    float_operator_with_a_dot: "let main (x : f32) = x *. 2.0", "*." => "*";
+    block_comment: "(* one *)\nlet main = 1", "(* one *)" => "-- one";
+    alias_without_its_size: "type v <n> = [n]f32\nlet f (x : v) = x", ": v" => ": v <n>";
+    alias_with_a_bare_size: "type v <n> = [n]f32\nlet f (x : v 3) = x", "v 3" => "v <3>";
+    subscript_after_a_dot: "let main (x : [n]f32) = x.(0)", ".(0)" => "[0]";
+    definition_after_where: "let main (x : f32) = y + 1 where y = x * 2",
+        "y + 1 where y = x * 2" => "let y = x * 2 in y + 1";
+    subscript_of_a_tuple: "let f (p : (int, int)) = p[0]", "p[0]" => "fst p";
+    type_with_its_module: "import image\nlet f (b : image.border) = b", "image.b" => "b";
+    trace_of_a_matrix: "import linalg\nlet main (a : [n][n]f64) = trace a",
+        "trace" => "linalg.trace";
+    complex_where_only_floats_fit: "import linalg\nlet main (a : [n][n]c128) b = solve a b",
+        "c128" => "f64";
 }

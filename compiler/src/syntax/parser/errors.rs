@@ -4,6 +4,8 @@ use super::{Kind, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 
+const SUBSCRIPT: &str = "a subscript is written `x[i]`, without a dot";
+
 impl Parser<'_, '_> {
     pub(super) fn error(&self, message: &str, label: &str, help: &str) -> Box<Diagnostic> {
         Box::new(Diagnostic::new(Code::Syntax, message).label(self.span(), label).help(help))
@@ -36,6 +38,34 @@ impl Parser<'_, '_> {
         self.at >= 2 && self.tokens[self.at - 2].kind == Kind::Import
     }
 
+    /// Whether the next token is of this kind, and follows without a space.
+    fn is_touched_by(&self, kind: Kind) -> bool {
+        self.peek(1) == kind && self.tokens[self.at + 1].span.start == self.span().end
+    }
+
+    /// At either character of a `(*` or `/*` that is not part of `(*)`.
+    fn is_at_block_comment(&self) -> bool {
+        let start = self.span().start as usize;
+        let opens = |text: &str| {
+            (text.starts_with("(*") || text.starts_with("/*"))
+                && !text[2..].trim_start().starts_with(')')
+        };
+        [start, start.saturating_sub(1)].iter().any(|&at| self.text.get(at..).is_some_and(opens))
+    }
+
+    /// At the dot of an `m.x` that stands where a type or a size does.
+    fn is_at_qualified_type(&self) -> bool {
+        use Kind::*;
+        let leads_to_type = |kind| {
+            matches!(kind, Colon | Coerce | Equals | Arrow | ImpureArrow | Comma | OpenParen)
+                || matches!(kind, OpenBracket | CloseBracket | Less | Plus | Minus | Star)
+        };
+        self.at >= 2
+            && self.previous().kind == Name
+            && self.is_touched_by(Name)
+            && leads_to_type(self.tokens[self.at - 2].kind)
+    }
+
     fn mend(&self, wanted: &str) -> Option<String> {
         let text = self.text(self.span());
         let is_word = text.chars().all(char::is_alphabetic);
@@ -45,6 +75,37 @@ impl Parser<'_, '_> {
                 && self.previous().span.end == self.span().start
         };
         let help = match (self.peek(0), text) {
+            _ if self.is_at_block_comment() => "a comment starts with `--`, and ends with its line",
+            (Kind::Dot, _)
+                if [Kind::Plus, Kind::Minus, Kind::Star, Kind::Slash].into_iter().any(touches)
+                    && !self.is_touched_by(Kind::Number) =>
+            {
+                let operator = self.text(self.previous().span);
+                return Some(format!("`{operator}` serves floats too: remove the `.`"));
+            }
+            (Kind::OpenParen | Kind::OpenBracket, _) if touches(Kind::Dot) => SUBSCRIPT,
+            (Kind::Dot, _)
+                if matches!(self.peek(1), Kind::OpenParen | Kind::OpenBracket)
+                    && !touches(Kind::Number) =>
+            {
+                SUBSCRIPT
+            }
+            (Kind::Dot, _) if self.is_at_qualified_type() => {
+                let module = self.text(self.previous().span);
+                let name = self.text(self.tokens[self.at + 1].span);
+                return Some(match wanted {
+                    "`]`" | "`>`" => format!(
+                        "a size cannot name its module; write `let size {name} = {module}.{name}` above, and then `{name}`"
+                    ),
+                    _ => format!(
+                        "a type cannot name its module; after `import {module}`, write `{name}`"
+                    ),
+                });
+            }
+            (Kind::Where, _) if self.peek(1) == Kind::Name => {
+                "a local definition comes first, as in `let y = … in …`; \
+                 `where` bounds sizes, and stands before a head's `=`"
+            }
             (Kind::Reserved, "{" | "}") => "lsz has no braces: group with `(` and `)`",
             (Kind::Reserved, "|") => "`||` is or, `|>` is the pipe, and `bor` is bitwise or",
             (Kind::Reserved, "@") => "a matrix product is `matmul a b`, after `import linalg`",

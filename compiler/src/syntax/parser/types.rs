@@ -65,6 +65,11 @@ impl<'a> Parser<'a, '_> {
         while self.starts_type_atom() {
             arguments.push(self.type_atom()?);
         }
+        if self.is(Kind::Number) {
+            let help =
+                format!("as a type's argument, a size is written `<{}>`", self.text(self.span()));
+            return Err(self.unexpected("the end of the type").help(help).into());
+        }
         Ok(self.type_node(name.span, TypeKind::Named { name, arguments: self.slice(&arguments) }))
     }
 

@@ -7,6 +7,7 @@ use crate::source::Span;
 use crate::syntax::tree::{self, Ident};
 use crate::types::Checker;
 use crate::types::class::Kinds;
+use crate::types::scope::{Meaning, Namespace, Sort};
 use crate::types::store::{Node, Ty};
 
 impl Checker<'_> {
@@ -154,8 +155,19 @@ impl Checker<'_> {
                 Some(format!("an array's length comes before its element: `[n]{text}`"))
             }
             None if text == "complex" => Some("write `c64`, `c128` or `(complex 'r)`".to_owned()),
-            None => {
-                Some("as an array's element, a type with arguments needs parentheses".to_owned())
+            _ if let Some(Meaning::Alias(alias)) = self.scope.get(Namespace::Type, name.name) => {
+                let argument = |sort: &Sort| match sort {
+                    Sort::Size => " <n>",
+                    Sort::Type => " 'a",
+                    Sort::Effect => " 'e",
+                };
+                let usage =
+                    text.to_owned() + &alias.params.iter().map(argument).collect::<String>();
+                let before = &self.sources.file(span.file).text[..span.start as usize];
+                Some(match before.trim_end().ends_with(']') {
+                    true => format!("as an array's element, it is written `({usage})`"),
+                    false => format!("it is written as in `{usage}`"),
+                })
             }
             _ => None,
         };

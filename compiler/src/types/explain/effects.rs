@@ -170,15 +170,4 @@ impl Checker<'_> {
         self.label_trail(&mut error, body);
         self.report(error);
     }
-
-    pub(in crate::types) fn report_useless(&mut self, span: Span) {
-        let message = format!(
-            "{} does nothing, and its value is dropped",
-            self.quote_or(span, "this expression")
-        );
-        let error = Diagnostic::new(Code::Useless, message)
-            .label(span, "this is pure, and a `;` follows it")
-            .help("nothing changes in place, so keep the value: `let y = … in …`");
-        self.report(error);
-    }
 }

@@ -151,7 +151,10 @@ impl Checker<'_> {
                     count(taken, "dimension")
                 )
             }
-            _ => self.contrast(site, &format!("is {found}"), &expected),
+            _ => {
+                let class = self.class_of_blank(site, clash).filter(|_| expected.contains('_'));
+                self.contrast(site, &format!("is {found}"), &expected) + &class.unwrap_or_default()
+            }
         };
         let mut error = self.two_sides(code, message, site);
         match (sibling, site.reason) {
@@ -170,6 +173,21 @@ impl Checker<'_> {
             None => self.shape_mend(site, clash),
         };
         error
+    }
+
+    /// What a part of the expected type must be, if that part is shown only as `_`.
+    fn class_of_blank(&mut self, site: Site, clash: Clash) -> Option<String> {
+        let blank = self.store.find(clash.expected);
+        if !matches!(self.store.node(blank), Node::Open) || blank == self.store.find(site.expected)
+        {
+            return None;
+        }
+        let class = match (self.store.skeleton(blank).kinds, self.store.node(clash.found)) {
+            (Kinds::ANY, _) => return None,
+            (Kinds::FLOAT, Node::Complex(_)) => "a real float",
+            (kinds, _) => kinds.describe(),
+        };
+        Some(format!(", with {class} in place of {}", self.describe(clash.found)))
     }
 
     /// The left operand, if the right one is wrong only because of it.
@@ -210,6 +228,9 @@ impl Checker<'_> {
         let is_int = found_number.is_some_and(|kinds| kinds.includes(Kinds::INTEGER));
         let wants_array = matches!(self.store.node(clash.expected), Node::Array(..));
 
+        if let Some(mend) = self.namesake_mend(&callee) {
+            return Some(mend);
+        }
         if call.is_some_and(|call| call.follows_omitted)
             && is_whole
             && is_int
@@ -228,6 +249,23 @@ impl Checker<'_> {
         }
         let nodes = (self.store.node(clash.found).clone(), self.store.node(clash.expected).clone());
         Some(match nodes {
+            (Node::Hidden(rank, _), Node::Array(..))
+                if let Reason::Branch(other) = site.reason
+                    && is_whole
+                    && !site.is_part =>
+            {
+                let hide = if rank == 1 { "hide" } else { "hide2" };
+                format!("hide the length in the other branch too: `{hide} {}`", self.atom(other))
+            }
+            (Node::Tuple(items), Node::Array(..))
+                if items.len() > 1 && matches!(site.reason, Reason::Subscripted { .. }) =>
+            {
+                let pattern = "take a tuple apart with a pattern, as in `let (a, b) = … in`";
+                match items.len() {
+                    2 => format!("{pattern}, or with `fst` and `snd`"),
+                    _ => pattern.to_owned(),
+                }
+            }
             (Node::Hidden(rank, _), Node::Array(..))
             | (Node::Hidden(rank, _), Node::Hidden(..)) => {
                 let sizes = if rank == 1 { "[m]" } else { "[h][w]" };
@@ -352,7 +390,7 @@ impl Checker<'_> {
                 .ends_with("fun")
     }
 
-    fn arity(&self, mut ty: Ty) -> usize {
+    pub(super) fn arity(&self, mut ty: Ty) -> usize {
         let mut arity = 0;
         while let Node::Function(_, result, _) = *self.store.node(ty) {
             (ty, arity) = (result, arity + 1);

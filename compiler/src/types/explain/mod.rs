@@ -8,11 +8,15 @@ mod definitions;
 mod effects;
 mod mismatch;
 mod names;
+mod namesakes;
+mod recursion;
 mod show;
 mod sizes;
+mod useless;
 
 pub(super) use channels::Breach;
 pub(super) use effects::{Mention, Purity};
+pub(super) use useless::Statement;
 
 use super::Checker;
 use super::class::Kinds;
@@ -149,6 +153,12 @@ pub(super) struct SizeClash {
 pub(super) struct Notes {
     /// The sizes that `let size` and `let [n]` bind.
     pub local_sizes: FxHashSet<SizeVar>,
+    /// The name of an imported size, by the place where a head has bound that name anew.
+    pub hidden_imports: FxHashMap<Span, Span>,
+    /// The definitions that may have a `val`.
+    pub top_level: FxHashSet<DefId>,
+    /// The recursive calls that must have their callers' sizes.
+    recursive_calls: Vec<(Span, DefId)>,
     size_names: FxHashMap<SizeVar, String>,
     is_about_sizes: bool,
     hides_defaults: bool,

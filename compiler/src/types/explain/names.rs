@@ -5,7 +5,7 @@ use crate::source::FileId;
 use crate::syntax::tree::Ident;
 use crate::typed::{Class, Name};
 use crate::types::Checker;
-use crate::types::scope::Namespace;
+use crate::types::scope::{Local, Meaning, Namespace};
 use rustc_hash::FxHashMap;
 
 const MODULES: [&str; 6] = ["signal", "linalg", "image", "stats", "random", "channel"];
@@ -78,6 +78,28 @@ impl Checker<'_> {
             && self.state.notes.unbound.insert(name)
     }
 
+    /// Whether a name comes from a `let name = …` of this file, to which `size` could be added.
+    fn is_plain_let(&self, name: Name) -> bool {
+        let Some(binding) = self.scope.find(Namespace::Term, name) else { return false };
+        let (span, text) = (binding.ident.span, &self.sources.file(self.file.id).text);
+        matches!(
+            binding.meaning,
+            Meaning::Local(Local { value: Some(_), .. }) | Meaning::Definition(_)
+        ) && span.file == self.file.id
+            && text[..span.start as usize].trim_end().ends_with("let")
+            && text[span.end as usize..].trim_start().starts_with('=')
+    }
+
+    /// For a call of the prelude's function, where an imported module has one of that name too.
+    pub(super) fn namesake_mend(&self, callee: &str) -> Option<String> {
+        let name = self.program.names.get(callee)?;
+        let binder = self.scope.find(Namespace::Term, name)?.ident.span;
+        let module =
+            self.yielding_module(name).filter(|_| Some(binder.file) == self.modules.prelude);
+        let module = self.name(module?);
+        Some(format!("this is the prelude's `{callee}`; the other is written `{module}.{callee}`"))
+    }
+
     pub(in crate::types) fn report_unbound(&mut self, namespace: Namespace, ident: Ident) {
         if !self.is_worth_reporting(ident.name) {
             return;
@@ -112,6 +134,9 @@ impl Checker<'_> {
                 Some(format!("it is in the standard library: add `import {module}`"))
             }
             _ if let Some(help) = translation(namespace, name) => Some(help.to_owned()),
+            Namespace::Size if self.is_plain_let(ident.name) => Some(format!(
+                "`{name}` is a value, not a size. Define it with `let size {name} = …` in place of `let {name} = …`"
+            )),
             Namespace::Size if self.scope.get(Namespace::Term, ident.name).is_some() => {
                 Some(format!(
                     "`{name}` is a value, not a size. Take it as a parameter `<{name}>`, \

@@ -116,28 +116,27 @@ impl Checker<'_> {
     }
 
     pub(super) fn size_mismatch(&mut self, clash: SizeClash) -> Diagnostic {
+        self.telling_apart(clash.site, |this| this.word_size_mismatch(clash))
+    }
+
+    fn word_size_mismatch(&mut self, clash: SizeClash) -> Diagnostic {
+        let [found, expected] = self.sides(clash);
+        let are_known = self.is_known(&found) && self.is_known(&expected);
+        let recursion = self.recursion_behind(clash.site, &[found.clone(), expected.clone()]);
+        if let (Some(recursion), false) = (recursion, are_known) {
+            return self.changing_recursion(clash.site, recursion);
+        }
         let message = self.size_message(clash);
         let mut error =
             self.about_sizes(|this| this.two_sides(Code::SizeMismatch, message, clash.site));
         self.label_solutions(&mut error, clash);
-        let [found, expected] = self.sides(clash);
-        let help = match clash.site.reason {
-            Reason::Argument(call)
-                if let Some(draft) = call.definition.and_then(|id| self.state.drafts.get(&id))
-                    && !draft.is_generalised
-                    && draft.sizes.is_empty() =>
-            {
-                let name = self.excerpt(call.name);
-                format!(
-                    "a recursive call has the caller's own sizes, unless there is a `val {name} : …` above"
-                )
-            }
-            _ if self.is_known(&found) && self.is_known(&expected) => {
-                self.difference_mend(clash, &found, &expected)
-            }
-            _ => self.divisibility_mend(clash, &found, &expected),
-        };
-        error.help(help)
+        error.help = Some(match recursion {
+            Some((_, id)) => self.recursion_mend(id),
+            None if are_known => self.difference_mend(clash, &found, &expected),
+            None => self.divisibility_mend(clash, &found, &expected),
+        });
+        self.explain_hidden_import(&mut error, &(&found - &expected));
+        error
     }
 
     fn difference_mend(&mut self, clash: SizeClash, found: &Size, expected: &Size) -> String {
@@ -222,6 +221,14 @@ impl Checker<'_> {
             (Some((step @ 2.., excess)), Some(length)) => {
                 let below = i128::from(length) - i128::from(excess.rem_euclid(step));
                 format!("the nearest sizes that fit are {below} and {}", below + i128::from(step))
+            }
+            _ if matches!(clash.site.reason, Reason::Coercion(_)) && self.is_known(found) => {
+                let unknown = unknowns.first().map(|&var| self.show_size(&Size::var(var)));
+                format!(
+                    "nothing fixes the `_`, and no polynomial makes `{known_text} = {form_text}`. \
+                     Compute it first, with `let size {0} = … in`, and write `{0}` in its place",
+                    unknown.unwrap_or_default()
+                )
             }
             _ if known.as_var().is_some() && self.is_known(found) => format!(
                 "not every `{known_text}` has that form. Write `{form_text}` in place of `{known_text}` \
