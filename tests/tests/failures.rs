@@ -8,6 +8,7 @@ const CAPS: &str = "ulimit -v 1000000 -t 60";
 
 /// Each entry fails for a large argument, and gives 0 for 0.
 const PROGRAM: &str = "
+import channel
 let rec depth (n : int) = if n == 0 then 0 else (depth (n - 1) * 3 + n) % 1000003
 entry deep (c : int) = depth c
 entry deep_in_threads (c : int) = sum (for i < 100000 -> depth (c * (i % 2)))
@@ -20,6 +21,12 @@ entry bytes (c : int) = let size n = c in sum (map sum (map_seq sort (for i < n,
 entry product (c : int) = let size n = c in int <n*n*n>
 entry length (c : int) = let size n = c in int (length (for _ < 2*n -> ()))
 entry worker (c : int) = sum (for i < 1000000 -> c / (if i % 1000 == 999 then c - 1 else 1))
+
+let rec write make i n c = if i == n then close (right c) else write make (i + 1) n (send (make i) (left c))
+let rec read s c = offer c (fun c -> let (_, c) = receive c in read (s + 1) c) (fun c -> close c; s)
+let queued make (n : int) = let (a, b) = open () in write make 0 n a; read 0 b
+entry queue (c : int) = queued (fun i -> i) c
+entry queue_of_arrays (c : int) = queued (fun i -> (i, for j < 150 -> i + j)) c
 ";
 
 /// An entry, its argument, and part of its message.
@@ -27,6 +34,8 @@ const FAILURES: &[(&str, &str, &str)] = &[
     ("deep", "1000000000000", "out of stack"),
     ("deep_in_threads", "1000000000000", "out of stack"),
     ("memory", "10000000000", "out of memory"),
+    ("queue", "10000000000", "out of memory"),
+    ("queue_of_arrays", "10000000000", "out of memory"),
     ("bytes", "4294967296", "out of memory"),
     ("product", "3000000", "does not fit"),
     ("length", "1000000000000000000", "2^60 elements"),

@@ -10,7 +10,7 @@ use super::value::Value;
 use crate::scalar::{Scalar, ScalarType};
 use crate::source::{Sources, Span};
 use crate::typed::{ChannelOp, Program};
-use lsz_runtime::native::deadlock_message;
+use lsz_runtime::native::{QUEUES_ARE_FULL, deadlock_message, queue_may_grow};
 use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
@@ -21,6 +21,8 @@ use std::thread::{self, Scope};
 
 /// A thread that never waits gives up its turn after this many operations.
 const TURN: usize = 256;
+/// The links grow by so many between two looks at the memory that is left.
+const LINKS_PER_LOOK: usize = 32;
 const STACK_BYTES: usize = 16 << 20;
 
 /// What the threads of a run have in common.
@@ -152,11 +154,19 @@ impl State {
         self.ready.extend(std::mem::take(&mut self.waiting).into_values().map(|waiter| waiter.0));
     }
 
-    fn new_link(&mut self) -> usize {
-        self.free_links.pop().unwrap_or_else(|| {
-            self.links.push(Link::Empty);
-            self.links.len() - 1
-        })
+    /// None if memory is short.
+    fn new_link(&mut self) -> Option<usize> {
+        if let Some(link) = self.free_links.pop() {
+            return Some(link);
+        }
+        let count = self.links.len();
+        if count.is_multiple_of(LINKS_PER_LOOK) {
+            self.links.try_reserve(LINKS_PER_LOOK).ok()?;
+            self.free_links.try_reserve(count + LINKS_PER_LOOK).ok()?;
+            queue_may_grow(count * size_of::<Link>()).then_some(())?;
+        }
+        self.links.push(Link::Empty);
+        Some(count)
     }
 
     fn take_link(&mut self, link: usize) -> Link {
@@ -190,14 +200,12 @@ impl Machine<'_> {
             world.sleep(|state, own| _ = state.waiting.insert(link(), (own, place)));
         }
         self.go_on()?;
+        let new_link = || state().new_link().ok_or_else(|| self.fail(span, QUEUES_ARE_FULL.into()));
         Ok(match op {
-            ChannelOp::Open => {
-                let link = state().new_link();
-                Value::Tuple(Rc::new([link; 2].map(endpoint)))
-            }
+            ChannelOp::Open => Value::Tuple(Rc::new([new_link()?; 2].map(endpoint))),
             ChannelOp::Send => {
+                let next = new_link()?;
                 let mut state = state();
-                let next = state.new_link();
                 state.links[link()] = Link::Full(self.stack.pop().unwrap_or_default(), next);
                 let receiver = state.waiting.remove(&link());
                 state.ready.extend(receiver.map(|waiter| waiter.0));

@@ -5,6 +5,7 @@
 
 use super::debug::{self, Guarded};
 use std::alloc::{Layout, alloc, dealloc};
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -13,6 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 pub(super) const ALIGNMENT: usize = 64;
 const PAGE: usize = 4096;
 const HUGE_PAGE: usize = 2 << 20;
+pub(super) const QUEUE_STEP: usize = 1 << 20;
 
 static BYTES_IN_USE: AtomicUsize = AtomicUsize::new(0);
 
@@ -92,6 +94,34 @@ impl Drop for Block {
 /// Whether `bytes` can be taken on speculation, without crowding out later requests.
 pub(super) fn can_spare(bytes: usize) -> bool {
     BYTES_IN_USE.load(Relaxed).saturating_add(bytes) <= capacity() / 4
+}
+
+/// Whether a queue that holds so many bytes may take another MiB.
+///
+/// A queue grows by small steps, so it would take the very last byte. The next small allocation
+/// anywhere in the process, even that of the failure's message, would then abort it.
+pub fn queue_may_grow(bytes: usize) -> bool {
+    bytes < capacity() / 2 && Mapping::new(16 * QUEUE_STEP).is_some()
+}
+
+/// Whole pages from the system, which cost nothing until they are used.
+pub(super) struct Mapping(pub Range<usize>);
+
+impl Mapping {
+    pub fn new(bytes: usize) -> Option<Self> {
+        let access = libc::PROT_READ | libc::PROT_WRITE;
+        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+        // SAFETY: this asks for new memory.
+        let start = unsafe { libc::mmap(std::ptr::null_mut(), bytes, access, flags, -1, 0) };
+        (start != libc::MAP_FAILED).then(|| Self(start as usize..start as usize + bytes))
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: `new` mapped this range, and nothing else owns it.
+        unsafe { libc::munmap(self.0.start as _, self.0.len()) };
+    }
 }
 
 /// The machine's memory and swap, or the limit of the container or process if that is less.

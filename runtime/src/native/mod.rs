@@ -21,8 +21,9 @@ mod stack;
 mod tables;
 mod task;
 
-pub use channels::{MESSAGE_HEADER, deadlock_message};
+pub use channels::{MESSAGE_HEADER, QUEUES_ARE_FULL, deadlock_message};
 pub use debug::Guarded;
+pub use memory::queue_may_grow;
 pub use program::Program;
 pub use stack::on_large_stack;
 pub use task::layout;

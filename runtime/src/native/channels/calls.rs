@@ -4,7 +4,7 @@
 //! once, so a message is alive for as long as an endpoint points to it.
 
 use super::holds::Function;
-use super::{CLOSED, EMPTY, MESSAGE_HEADER, Message};
+use super::{CLOSED, EMPTY, MESSAGE_HEADER, Message, QUEUES_ARE_FULL};
 use crate::native::calls::{allocating, guard};
 use crate::native::failure::{FAILED, Failure, Status};
 use crate::native::task::Task;
@@ -34,7 +34,11 @@ fn unless_failed(task: &mut Task, action: impl FnOnce(&mut Task) -> usize) -> us
 extern "C" fn new_message(task: &mut Task, contents: usize) -> usize {
     let bytes = MESSAGE_HEADER + contents;
     allocating(task, bytes, |task| {
-        let address = task.shared.channels.heap.allocate(&mut task.channels.cache, bytes)?;
+        let Some(address) = task.shared.channels.heap.allocate(&mut task.channels.cache, bytes)
+        else {
+            task.fail(Failure::new(QUEUES_ARE_FULL));
+            return None;
+        };
         // SAFETY: the block is new, and large and aligned enough.
         unsafe { (address as *mut Message).write(Message { next: EMPTY.into(), bytes }) };
         Some(address)

@@ -3,8 +3,8 @@
 //! The heap knows every block, so after a failure it frees them all without tracing any. Freed
 //! blocks are used again, so a steady stream takes nothing from the system.
 
-use crate::native::lock;
-use crate::native::memory::{ALIGNMENT, Block};
+use crate::native::memory::{self, ALIGNMENT, Block, QUEUE_STEP};
+use crate::native::{debug, lock};
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 
@@ -19,9 +19,44 @@ pub(super) struct Heap(Mutex<Blocks>);
 
 #[derive(Default)]
 struct Blocks {
+    /// Each holds one large block, or many small ones of one size.
     by_address: BTreeMap<usize, Block>,
     /// By their number of lines.
-    free: BTreeMap<usize, Vec<usize>>,
+    sizes: BTreeMap<usize, Stock>,
+    bytes_since_last_look: usize,
+}
+
+/// The blocks of one size.
+#[derive(Default)]
+struct Stock {
+    count: usize,
+    /// Has room for them all, so that freeing cannot fail.
+    free: Vec<usize>,
+}
+
+impl Blocks {
+    fn stock(&mut self, lines: usize) -> &mut Stock {
+        self.sizes.entry(lines).or_default()
+    }
+
+    /// Adds at least one free block. Small ones come together, as each would else cost more in
+    /// bookkeeping than it holds.
+    fn grow(&mut self, lines: usize) -> Option<()> {
+        let (bytes, stock) = (lines.checked_mul(ALIGNMENT)?, self.sizes.entry(lines).or_default());
+        let is_alone = lines > SMALL_LINES || debug::modes().guard_pages;
+        let count = if is_alone { 1 } else { stock.count.clamp(BATCH, QUEUE_STEP / bytes) };
+        stock.free.try_reserve(stock.count + count).ok()?;
+        let memory = Block::new(count * bytes)?;
+        self.bytes_since_last_look += memory.bytes();
+        if self.bytes_since_last_look >= QUEUE_STEP {
+            memory::queue_may_grow(stock.count * bytes).then_some(())?;
+            self.bytes_since_last_look = 0;
+        }
+        stock.count += count;
+        stock.free.extend((0..count).map(|index| memory.address() + index * bytes));
+        self.by_address.insert(memory.address(), memory);
+        Some(())
+    }
 }
 
 #[derive(Default)]
@@ -41,17 +76,15 @@ impl Heap {
             return Some(address);
         }
         let mut blocks = lock(&self.0);
-        let free = blocks.free.entry(lines).or_default();
-        if let Some(address) = free.pop() {
-            if let Some(cached) = cached {
-                cached.extend(free.drain(free.len().saturating_sub(BATCH)..));
-            }
-            return Some(address);
+        if blocks.stock(lines).free.is_empty() {
+            blocks.grow(lines)?;
         }
-        let block = Block::new(lines.checked_mul(ALIGNMENT)?)?;
-        let address = block.address();
-        blocks.by_address.insert(address, block);
-        Some(address)
+        let free = &mut blocks.stock(lines).free;
+        let address = free.pop();
+        if let Some(cached) = cached {
+            cached.extend(free.drain(free.len().saturating_sub(BATCH)..));
+        }
+        address
     }
 
     pub fn free(&self, cache: &mut Cache, address: usize, bytes: usize) {
@@ -59,20 +92,23 @@ impl Heap {
         if let Some(cached) = cache.0.get_mut(lines - 1) {
             cached.push(address);
             if cached.len() >= 2 * BATCH {
-                lock(&self.0).free.entry(lines).or_default().extend(cached.drain(..BATCH));
+                lock(&self.0).stock(lines).free.extend(cached.drain(..BATCH));
             }
             return;
         }
         let mut blocks = lock(&self.0);
-        match blocks.free.entry(lines).or_default() {
-            free if free.len() < MOST_SPARE => free.push(address),
-            _ => drop(blocks.by_address.remove(&address)),
+        let stock = blocks.stock(lines);
+        if stock.free.len() < MOST_SPARE {
+            stock.free.push(address);
+        } else {
+            stock.count -= 1;
+            blocks.by_address.remove(&address);
         }
     }
 
     pub fn take_back(&self, cache: &mut Cache) {
         for (cached, lines) in cache.0.iter_mut().zip(1..).filter(|(each, _)| !each.is_empty()) {
-            lock(&self.0).free.entry(lines).or_default().append(cached);
+            lock(&self.0).stock(lines).free.append(cached);
         }
     }
 
@@ -83,8 +119,7 @@ impl Heap {
 
     /// The number of blocks that are neither free here nor given back to the system.
     pub fn in_use(&self) -> usize {
-        let blocks = lock(&self.0);
-        blocks.by_address.len() - blocks.free.values().map(Vec::len).sum::<usize>()
+        lock(&self.0).sizes.values().map(|stock| stock.count - stock.free.len()).sum()
     }
 }
 
@@ -107,7 +142,7 @@ mod tests {
             let address = heap.allocate(&mut sender, bytes).unwrap();
             heap.free(&mut receiver, address, bytes);
         }
-        assert!(lock(&heap.0).by_address.len() <= 2 * BATCH + 1);
+        assert!(lock(&heap.0).sizes.values().all(|stock| stock.count <= 4 * BATCH));
         [sender, receiver].iter_mut().for_each(|cache| heap.take_back(cache));
         assert_eq!(heap.in_use(), 0);
     }

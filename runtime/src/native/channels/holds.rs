@@ -84,6 +84,7 @@ pub(super) struct Hold {
 impl Task {
     /// Takes over one count of an owner, for these bytes of its array.
     pub(super) fn hold(&mut self, owner: usize, address: usize, bytes: usize) -> Option<usize> {
+        self.channels.holds.try_reserve(1).ok()?;
         self.frames.allocate(1)?;
         let position = self.frames.position();
         self.channels.holds.push(Hold { range: address..address + bytes, owner, position });

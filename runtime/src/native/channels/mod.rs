@@ -17,6 +17,8 @@ use std::sync::atomic::AtomicUsize;
 /// Generated code keeps its values this many bytes into a message.
 pub const MESSAGE_HEADER: usize = size_of::<Message>();
 
+pub const QUEUES_ARE_FULL: &str = "out of memory for the messages that wait in channels";
+
 #[repr(C)]
 struct Message {
     /// The address of the next message, or one of the states below.
