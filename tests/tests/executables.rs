@@ -54,6 +54,18 @@ fn a_closed_pipe_ends_the_program_quietly() {
 }
 
 #[test]
+fn a_print_that_is_lost_is_reported_with_its_cause() {
+    let forked = "import channel\nlet main (x : int) = fork (fun () -> print x)";
+    for source in ["let main (x : int) = print x", forked] {
+        for (place, cause) in [(">/dev/full", "no space left"), (">&-", "bad file descriptor")] {
+            for outcome in every_way(source, &format!("$prog 1 {place}")) {
+                assert_ends(&outcome, 2, &format!("cannot write to standard output: {cause}"));
+            }
+        }
+    }
+}
+
+#[test]
 fn a_full_disk_is_reported() {
     for outcome in every_way(SCALE, "$prog 1 [1] > /dev/full") {
         assert_ends(&outcome, 2, "cannot write to standard output");

@@ -21,6 +21,23 @@ pub(super) fn survive_file_size_limit() {
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
+/// Before `main`, Rust opens `/dev/null` in place of a closed standard output, and so a program
+/// would print into nothing. This comes earlier, and opens it such that writing fails.
+#[used]
+// SAFETY: the section holds functions that take no arguments and need no runtime.
+#[unsafe(link_section = ".init_array")]
+static KEEP_CLOSED_OUTPUT_UNWRITABLE: extern "C" fn() = {
+    extern "C" fn hold() {
+        // SAFETY: the path is a C string, and only a closed descriptor is replaced.
+        unsafe {
+            if libc::fcntl(libc::STDOUT_FILENO, libc::F_GETFD) == -1 {
+                libc::dup2(libc::open(c"/dev/null".as_ptr(), libc::O_RDONLY), libc::STDOUT_FILENO);
+            }
+        }
+    }
+    hold
+};
+
 /// A place that was found fit to write to, before any work is done for it.
 pub(super) struct Output {
     /// As the user wrote it.

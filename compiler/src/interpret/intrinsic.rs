@@ -1,13 +1,17 @@
 //! What each intrinsic does.
 
-use super::checks::Outcome;
+use super::checks::{Failure, Outcome};
 use super::machine::Machine;
 use super::value::{Shown, Value};
 use crate::scalar::{Prim, Scalar};
 use crate::source::Span;
 use crate::typed::{Intrinsic, REDUCTION_BLOCK};
+use lsz_runtime::native::lost_output;
+use std::fmt::Arguments;
+use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::mem::take;
+use std::mem::{ManuallyDrop, take};
+use std::os::fd::FromRawFd;
 use std::rc::Rc;
 
 impl Machine<'_> {
@@ -49,7 +53,8 @@ impl Machine<'_> {
             }
             Intrinsic::Print => {
                 let [value] = self.inputs(start);
-                write_line(&mut io::stdout(), format_args!("{}", self.show(&value)));
+                print_line(format_args!("{}", self.show(&value)))
+                    .map_err(|error| Failure(lost_output(&error).into()))?;
                 Ok(Value::Unit)
             }
             Intrinsic::Assert => match self.inputs(start) {
@@ -64,7 +69,8 @@ impl Machine<'_> {
             Intrinsic::Trace => {
                 let [label, value] = self.inputs(start);
                 let (label, shown) = (self.show(&label), self.show(&value));
-                write_line(&mut io::stderr(), format_args!("{label}: {shown}"));
+                // A trace may be dropped.
+                let _ = write_line(io::stderr(), format_args!("{label}: {shown}"));
                 Ok(value)
             }
         }
@@ -142,7 +148,15 @@ fn equal(a: &Value, b: &Value) -> bool {
     }
 }
 
-/// Output that nobody can take does not stop the program.
-fn write_line(stream: &mut dyn Write, text: std::fmt::Arguments) {
-    let _ = writeln!(BufWriter::new(stream), "{text}");
+/// Not through `io::stdout`, which takes a write to a closed stream for a success.
+fn print_line(text: Arguments) -> io::Result<()> {
+    // SAFETY: the descriptor is open for as long as the process runs, and is not closed here.
+    let stdout = ManuallyDrop::new(unsafe { File::from_raw_fd(libc::STDOUT_FILENO) });
+    write_line(&*stdout, text)
+}
+
+fn write_line(stream: impl Write, text: Arguments) -> io::Result<()> {
+    let mut stream = BufWriter::new(stream);
+    writeln!(stream, "{text}")?;
+    stream.flush()
 }

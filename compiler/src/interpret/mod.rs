@@ -18,6 +18,7 @@ use crate::entry::Entry;
 use crate::scalar::{Scalar, ScalarType};
 use crate::source::Sources;
 use crate::typed::{Program, Size, Type};
+use lsz_runtime::native::stop_for;
 use lsz_runtime::{Array, Inputs, Runner, Stop};
 use std::rc::Rc;
 use threads::World;
@@ -30,8 +31,7 @@ pub fn runner(program: &Program, sources: &Sources, entry: &Entry) -> impl Runne
         let (functions, function) = lower::lower(program, entry.definition, &arena);
         let arguments = arguments(entry, inputs).ok_or_else(|| out_of_memory("an argument"))?;
         let world = World { program, sources, functions: &functions, state: Default::default() };
-        let result =
-            world.run(|machine| machine.start(function, arguments)).map_err(Stop::Failed)?;
+        let result = world.run(|machine| machine.start(function, arguments)).map_err(stop_for)?;
         store_result(&result, &mut outputs.iter_mut()).ok_or_else(|| out_of_memory("the result"))
     }
 }

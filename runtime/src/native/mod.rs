@@ -24,6 +24,7 @@ mod task;
 pub use channels::{MESSAGE_HEADER, QUEUES_ARE_FULL, deadlock_message};
 pub use debug::Guarded;
 pub use memory::queue_may_grow;
+pub use print::{lost_output, stop_for};
 pub use program::Program;
 pub use stack::on_large_stack;
 pub use task::layout;

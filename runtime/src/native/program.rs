@@ -1,7 +1,7 @@
 //! A compiled program as the command line runs it, in its own executable or loaded by `lszc run`.
 
 use super::failure::{BAD_INPUT, FAILED, SUCCESS, Status};
-use super::stack;
+use super::{stack, stop_for};
 use crate::executable::{self, Inputs, Invocation, Runner, Stop};
 use crate::signature::{Part, Signature};
 use crate::value::{Array, Element};
@@ -121,7 +121,7 @@ impl Runner for Caller<'_> {
         if status != SUCCESS {
             // SAFETY: the context gives a C string that lasts until its next call.
             let message = unsafe { CStr::from_ptr((self.program.error)(self.context)) };
-            let stop = if status == BAD_INPUT { Stop::Refused } else { Stop::Failed };
+            let stop = if status == BAD_INPUT { Stop::Refused } else { stop_for };
             return Err(stop(message.to_string_lossy().into_owned()));
         }
         for ((part, result), output) in self.parts.iter().zip(&self.hidden).zip(outputs) {

@@ -11,6 +11,7 @@ mod threads;
 
 pub use threads::deadlock_message;
 
+use super::failure::{SUCCESS, Status};
 use super::task::Task;
 use std::sync::atomic::AtomicUsize;
 
@@ -49,15 +50,17 @@ pub(super) struct Local {
 
 impl Task {
     /// Passes on what is printed. Beside other threads it does so by whole lines.
-    pub(super) fn by_lines(&mut self, text: &[u8], write: impl FnOnce(&[u8])) {
+    pub(super) fn by_lines(&mut self, text: &[u8], write: impl FnOnce(&[u8]) -> Status) -> Status {
         if !self.shared.channels.threads.has_forked() {
             return write(text);
         }
         self.channels.line.extend(text);
-        if text.ends_with(b"\n") {
-            write(&self.channels.line);
-            self.channels.line.clear();
+        if !text.ends_with(b"\n") {
+            return SUCCESS;
         }
+        let status = write(&self.channels.line);
+        self.channels.line.clear();
+        status
     }
 
     /// Gives up all that the task has of the call's.
