@@ -164,6 +164,36 @@ fn the_header_gives_docs_and_lengths_and_replaces_only_its_own_kind() {
 }
 
 #[test]
+fn a_second_call_allocates_nothing() {
+    let scratch = Scratch::new();
+    scratch.write("lib.lsz", "import signal\nlet main (x : [n]c64) = fft x");
+    scratch.write(
+        "main.c",
+        r#"#include <stdio.h>
+        #include "lib.h"
+        static int count;
+        void *__libc_malloc(size_t), *__libc_memalign(size_t, size_t);
+        void *malloc(size_t bytes) { count++; return __libc_malloc(bytes); }
+        int posix_memalign(void **start, size_t alignment, size_t bytes) {
+            count++;
+            return !(*start = __libc_memalign(alignment, bytes));
+        }
+        int main(void) {
+            static float x[1 << 17], y[1 << 17];
+            lib_context *ctx = lib_context_new(1);
+            for (int n = 1000; n < 1 << 16; n = 4 * n + 1) {
+                if (lib_main(ctx, n, x, y) || count == 0) return 1;
+                count = 0;
+                if (lib_main(ctx, n, x, y)) return 1;
+                printf("%d ", count);
+            }
+        }"#,
+    );
+    let script = "lszc -O1 --emit=shared lib.lsz && cc main.c ./liblib.so && ./a.out";
+    assert_eq!(scratch.shell(script).success(), "0 0 0 0 ");
+}
+
+#[test]
 fn an_entry_that_c_cannot_name_is_an_error() {
     let scratch = Scratch::new();
     for source in ["entry context (x : int) = x", "entry f' (x : int) = x"] {

@@ -136,7 +136,10 @@ unsafe extern "C" fn publish_table(
 ) -> usize {
     // SAFETY: generated code passes the address and length of an array.
     let key = unsafe { slice::from_raw_parts(key, key_length) };
-    guard(task, 0, |task| task.shared.tables().publish(key, filled).unwrap_or(0))
+    guard(task, 0, |task| {
+        let table = task.shared.tables().publish(key, filled);
+        table.inspect(|&table| task.tables.remember(key, table)).unwrap_or(0)
+    })
 }
 
 #[unsafe(export_name = "lsz.parallel")]

@@ -87,6 +87,11 @@ impl TableCache {
         Some(address)
     }
 
+    /// For a table that the task has just built, so that the next call finds it with no allocation.
+    pub fn remember(&mut self, key: &[i64], address: usize) {
+        self.seen.insert(key.into(), address);
+    }
+
     pub fn clear(&mut self) {
         self.last_hits.fill(0);
         self.seen.clear();
