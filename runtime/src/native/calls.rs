@@ -83,7 +83,7 @@ unsafe extern "C" fn fail(
 extern "C" fn check_stack(task: &mut Task, lowest: usize) -> Status {
     guard(task, FAILED, |task| {
         if task.stack_limit == UNKNOWN_STACK_LIMIT {
-            task.stack_limit = stack::limit();
+            task.stack_limit = task.known_stack_limit().unwrap_or_else(stack::guessed_limit);
         }
         if lowest >= task.stack_limit {
             return SUCCESS;

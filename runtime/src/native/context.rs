@@ -109,6 +109,12 @@ impl Shared {
         lock(&self.failure).get_or_insert(failure).status
     }
 
+    /// For a call that fails before it has begun, while the last one's failure may still be here.
+    pub fn fail_anew(&self, failure: Failure) {
+        *lock(&self.failure) = None;
+        self.fail(failure);
+    }
+
     /// The context then gives up its memory before the next call, which so starts afresh.
     pub fn fail_to_allocate(&self, bytes: usize) -> Status {
         self.ran_out_of_memory.store(true, Relaxed);

@@ -17,6 +17,7 @@ mod pool;
 mod print;
 mod program;
 mod region;
+mod spare_stack;
 mod stack;
 mod tables;
 mod task;

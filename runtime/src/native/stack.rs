@@ -5,8 +5,8 @@ use std::cell::Cell;
 use std::thread::Builder;
 
 /// Left free for the runtime's own calls, the C library and signal handlers.
-const RESERVE_BYTES: usize = 32 << 10;
-/// What is taken to be left on a stack that is not the thread's own, such as a coroutine's.
+pub(super) const RESERVE_BYTES: usize = 32 << 10;
+/// What is taken to be left on a stack whose bounds are not known.
 const FOREIGN_STACK_BYTES: usize = 64 << 10;
 
 /// The size of stack to give each of so many threads: enough for millions of calls, but not so
@@ -25,20 +25,29 @@ pub fn on_large_stack<R: Send>(action: impl Fn() -> R + Sync) -> R {
     }
 }
 
-/// The lowest address that generated code may use on the stack that this is called on.
-pub(super) fn limit() -> usize {
+/// About where the top of the stack is.
+#[inline(always)]
+pub(super) fn here() -> usize {
+    let local = 0u8;
+    &raw const local as usize
+}
+
+/// The lowest address that generated code may use, if this is called on the thread's own stack.
+#[inline]
+pub(super) fn limit() -> Option<usize> {
     thread_local! {
         static BOUNDS: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
     }
-    let bounds = BOUNDS.get().or_else(thread_bounds);
-    BOUNDS.set(bounds);
-    let here = &raw const bounds as usize;
-    match bounds {
-        Some((low, high)) if (low..high).contains(&here) => low + RESERVE_BYTES,
-        _ => here.saturating_sub(FOREIGN_STACK_BYTES),
-    }
+    let (low, high) =
+        BOUNDS.get().or_else(|| thread_bounds().inspect(|&bounds| BOUNDS.set(Some(bounds))))?;
+    (low..high).contains(&here()).then_some(low + RESERVE_BYTES)
 }
 
+pub(super) fn guessed_limit() -> usize {
+    here().saturating_sub(FOREIGN_STACK_BYTES)
+}
+
+#[cold]
 fn thread_bounds() -> Option<(usize, usize)> {
     let (mut low, mut bytes) = (std::ptr::null_mut(), 0);
     // SAFETY: the attributes are read only once they are filled in, and then destroyed.
@@ -62,10 +71,7 @@ mod tests {
     #[test]
     fn the_limit_follows_the_size_of_each_threads_stack() {
         for bytes in [256 << 10, 4 << 20] {
-            let left = || {
-                let here = 0;
-                &raw const here as usize - limit()
-            };
+            let left = || here() - limit().unwrap();
             let left = Builder::new().stack_size(bytes).spawn(left);
             assert!((bytes / 2..bytes).contains(&left.unwrap().join().unwrap()));
         }

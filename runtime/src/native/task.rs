@@ -6,6 +6,7 @@ use super::debug;
 use super::failure::{Failure, Status};
 use super::frames::Frames;
 use super::pool;
+use super::spare_stack::SpareStack;
 use super::tables::TableCache;
 
 /// Where generated code finds the fields that it uses inline, in bytes from the start of a task.
@@ -43,6 +44,8 @@ pub(super) struct Task {
     /// The part of a line to standard error that is not written yet.
     pub unfinished_line: Vec<u8>,
     pub channels: channels::Local,
+    /// Only the context's own task has one, from the first call that needs it.
+    pub spare_stack: Option<SpareStack>,
     /// Lasts as long as the context, which outlives its tasks.
     pub shared: &'static Shared,
 }
@@ -61,6 +64,7 @@ impl Task {
             generation: shared.generation(),
             unfinished_line: Vec::new(),
             channels: channels::Local::default(),
+            spare_stack: None,
             shared,
         };
         task.set_pieces(1);
