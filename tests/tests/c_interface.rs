@@ -164,6 +164,12 @@ fn the_header_gives_docs_and_lengths_and_replaces_only_its_own_kind() {
 }
 
 #[test]
+fn a_prime_in_an_entrys_name_becomes_an_underscore() {
+    let body = r#"int64_t y; assert(lib_f_(ctx, 1, &y) == 0); printf("%ld", (long)y);"#;
+    assert_eq!(call_from_c("entry f' (x : int) = x + 1", "", body), "2");
+}
+
+#[test]
 fn a_second_call_allocates_nothing() {
     let scratch = Scratch::new();
     scratch.write("lib.lsz", "import signal\nlet main (x : [n]c64) = fft x");
@@ -196,7 +202,7 @@ fn a_second_call_allocates_nothing() {
 #[test]
 fn an_entry_that_c_cannot_name_is_an_error() {
     let scratch = Scratch::new();
-    for source in ["entry context (x : int) = x", "entry f' (x : int) = x"] {
+    for source in ["entry context (x : int) = x", "entry f' (x : int) = x\nentry f_ () = 1"] {
         scratch.write("lib.lsz", source);
         let outcome = scratch.lszc(["--emit=shared", "lib.lsz"]);
         assert!(outcome.code() == Some(1) && outcome.stderr.contains("lsz::entry"), "{outcome}");

@@ -66,6 +66,13 @@ fn a_print_that_is_lost_is_reported_with_its_cause() {
 }
 
 #[test]
+fn an_endpoint_cannot_leave_an_entry() {
+    let outcome = lszc("import channel\nlet main () = open ()", &["p.lsz"]);
+    assert_ends(&outcome, 1, "cannot give a value of type `endpoint`");
+    assert_ends(&outcome, 1, "must be closed before its entry ends");
+}
+
+#[test]
 fn a_full_disk_is_reported() {
     for outcome in every_way(SCALE, "$prog 1 [1] > /dev/full") {
         assert_ends(&outcome, 2, "cannot write to standard output");

@@ -56,10 +56,12 @@ impl Entry {
                     "give a tuple of arrays; `unzip` makes one from an array of pairs"
                 }
                 Type::Scalar(_) => "`print` writes a string",
+                Type::Channel(_) => "an endpoint must be closed before its entry ends",
                 _ => "an entry gives numbers, booleans, indexes, arrays of those, and tuples",
             };
+            let part = self.type_text(part);
             faults.push([
-                format!("the entry `{}` cannot give a `{}`", self.name, self.type_text(part)),
+                format!("the entry `{}` cannot give a value of type `{part}`", self.name),
                 format!("its result has type `{}`", self.type_text(&self.result)),
                 help.to_owned(),
             ]);
@@ -100,14 +102,9 @@ impl Entry {
     }
 
     fn name_fault(&self) -> Option<Fault> {
-        let label = if RESERVED_NAMES.contains(&self.name.as_str()) {
-            "every library already uses this name"
-        } else if self.name.contains('\'') {
-            "a name in C has no `'`"
-        } else {
-            return None;
-        };
-        let message = format!("a library's entry cannot be named `{}`", self.name);
-        Some([message, label.to_owned(), "rename it".to_owned()])
+        RESERVED_NAMES.contains(&self.name.as_str()).then(|| {
+            let message = format!("a library's entry cannot be named `{}`", self.name);
+            [message, "every library already uses this name".to_owned(), "rename it".to_owned()]
+        })
     }
 }
