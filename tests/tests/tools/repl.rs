@@ -66,6 +66,10 @@ fn a_terminal_has_completion_history_and_interruption() {
     terminal.press(&["C-c"], "lsz>");
     terminal.press(&["iota <2000> |> verdoppelt", "Enter"], ", … : [4000]int\nlsz>");
 
+    terminal.tmux(&["set-buffer", "let s : int = 1\nlet t x =\n  x\n  + s\nt 1"]);
+    terminal.tmux(&["paste-buffer", "-p"]);
+    terminal.press(&["Enter"], "val s : int = 1\nval t : int -> int\n2 : int\nlsz>");
+
     terminal.0.write("long name.lsz", "let answer : int = 42");
     terminal.press(&[":lo", "Tab", " lon", "Tab", "Enter"], "val answer : int\nlsz>");
     terminal.press(&["answer", "Enter"], "42 : int\nlsz>");
@@ -93,6 +97,8 @@ fn values_come_with_their_types() {
         ("reverse", "<fun> : [n]'a -> [n]'a"),
         (":type a ++ a", "a ++ a : [4]u8"),
         (":t replicate", "replicate : <n> -> 'a -> [n]'a"),
+        ("import channel\nfork (fun () -> print 1; print 2); [7, 8]", "1\n2\n[7, 8] : [2]int"),
+        ("fork (fun () -> print \"alone\")", "alone"),
         ("import linalg\nlinalg.trace [[a[1]]]", "2 : u8"),
     ];
     let input: String = pairs.iter().flat_map(|(input, _)| [input, "\n"]).collect();
@@ -112,6 +118,7 @@ fn an_error_points_into_its_input_and_leaves_nothing_behind() {
         ("1 + ]", "<input>:1:5"),
         ("y = 3", "expected the end of the expression, but found `=`"),
         ("(1 +\n", "<input>:1:4"),
+        ("import channel\nopen ()", "this value holds an endpoint"),
         ("iota", "nothing fixes the sizes"),
         (":load missing.lsz", "cannot read missing.lsz"),
         (":nonsense", "there is no command"),
@@ -125,5 +132,5 @@ fn an_error_points_into_its_input_and_leaves_nothing_behind() {
     for (input, part) in pairs {
         rest = rest.split_once(part).unwrap_or_else(|| panic!("{input}:\n{output}")).1;
     }
-    assert!(!output.contains("it'") && !output.contains("<repl>"), "{output}");
+    assert!(["it'", "<repl>", "prelude.print"].iter().all(|own| !output.contains(own)), "{output}");
 }

@@ -1,9 +1,9 @@
 //! What the REPL does with an input. `None` means that an error has been reported.
 
-use super::child::{self, VALUE_MARK};
+use super::child::{self, VALUE_MARKS};
 use super::input::AROUND_EXPRESSION;
 use super::script::Script;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::entry::{self, Purpose};
 use crate::tools::analysis::Analysis;
 use crate::tools::outline::{self, Item, Sort};
@@ -45,13 +45,16 @@ fn typing(script: &Script, expression: &str) -> Option<Typing> {
 
 /// The value, and its type once open number types have taken their defaults.
 fn evaluate(script: &Script, expression: &str) -> Option<(String, String)> {
+    // The interpreter changes threads only at a channel, so nothing comes between these lines.
+    let [before, after] = VALUE_MARKS;
     let driver = format!(
         "\nentry run' () = let value' = it' () in \
-         prelude.print \"{VALUE_MARK}\"; prelude.print value'"
+         prelude.print \"{before}\"; prelude.print value'; prelude.print \"{after}\""
     );
     let script = with_expression(script, expression, &driver);
-    let Analysis { mut program, files, index, .. } = script.check()?;
-    let ty = index.occurrences.values().next_back()?.type_text(&program)?;
+    let Analysis { mut program, files, index, .. } = script.check_with(explain_unprintable)?;
+    let value = index.occurrences.values().rfind(|it| files.sources.text(it.span) == "value'")?;
+    let ty = value.type_text(&program)?;
     program.entries.drain(..program.entries.len() - 1);
     let entries = entry::entries(&program, &[], Purpose::Executable)
         .and_then(|all| pipeline::check_instances(&program, &files.sources, &all).map(|()| all))
@@ -73,6 +76,18 @@ fn evaluate(script: &Script, expression: &str) -> Option<(String, String)> {
             tell(&format!("error: {}", script.relocate(&message, &files)));
             None
         }
+    }
+}
+
+/// The expression has been checked alone, so this error is about printing its value.
+fn explain_unprintable(error: &mut Diagnostic) {
+    if error.code == Code::Linear {
+        error.message = "this value holds an endpoint, which would never be closed".to_owned();
+        error.labels.truncate(1);
+        error.labels.iter_mut().for_each(|label| label.text.clear());
+        let help = "use it up within one input, as in `let (a, b) = open () in close a; close b`; \
+                    `:type` shows its type";
+        error.help = Some(help.to_owned());
     }
 }
 

@@ -6,8 +6,10 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::atomic::{AtomicI32, Ordering};
 
-/// On a line of its own, it ends what a program prints. Its value follows.
-pub(super) const VALUE_MARK: &str = "\u{1e}value";
+/// On lines of their own, they enclose the value. Other threads may print before it and after it.
+pub(super) const VALUE_MARKS: [&str; 2] = [VALUE_MARK, END_MARK];
+const VALUE_MARK: &str = "\u{1e}value";
+const END_MARK: &str = "\u{1e}end";
 const FAILURE_MARK: &str = "\u{1e}failure";
 
 /// The running child, or 0.
@@ -25,7 +27,7 @@ pub(super) fn catch_interrupts() {
     unsafe { libc::signal(libc::SIGINT, stop_child as *const () as libc::sighandler_t) };
 }
 
-/// Passes on what `work` prints. Gives the text after [`VALUE_MARK`], or why there is none.
+/// Passes on what `work` prints. Gives the text between the [`VALUE_MARKS`], or why there is none.
 pub(super) fn evaluate(work: impl FnOnce() -> Result<(), String>) -> Result<String, String> {
     let cannot = |error: io::Error| format!("cannot evaluate: {error}");
     let (reader, writer) = io::pipe().map_err(cannot)?;
@@ -75,13 +77,14 @@ fn be_child(output: &io::PipeWriter, work: impl FnOnce() -> Result<(), String>) 
 }
 
 fn relay(output: impl BufRead) -> Option<Result<String, String>> {
-    let mut ending = None;
+    let (mut ending, mut is_in_ending) = (None, false);
     for line in output.split(b'\n').map_while(Result::ok) {
         match (&*String::from_utf8_lossy(&line), &mut ending) {
-            (VALUE_MARK, _) => ending = Some(Ok(Vec::new())),
-            (FAILURE_MARK, _) => ending = Some(Err(Vec::new())),
-            (line, Some(Ok(lines) | Err(lines))) => lines.push(line.to_owned()),
-            (line, None) => writeln!(io::stdout(), "{line}").ok()?,
+            (VALUE_MARK, _) => (ending, is_in_ending) = (Some(Ok(Vec::new())), true),
+            (FAILURE_MARK, _) => (ending, is_in_ending) = (Some(Err(Vec::new())), true),
+            (END_MARK, _) => is_in_ending = false,
+            (line, Some(Ok(lines) | Err(lines))) if is_in_ending => lines.push(line.to_owned()),
+            (line, _) => writeln!(io::stdout(), "{line}").ok()?,
         }
     }
     Some(ending?.map(|lines| lines.join("\n")).map_err(|lines| lines.join("\n")))

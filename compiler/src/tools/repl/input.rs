@@ -44,6 +44,37 @@ pub(super) fn classify(input: &str) -> (Form, bool) {
     (form, is_unfinished)
 }
 
+/// Cuts what was pasted where a new input may start. A line stays with the one above if it is
+/// indented further or could start nothing, so a definition is whole although its first line is too.
+pub(super) fn cut_pasted(text: &str) -> Vec<String> {
+    let indent = |line: &str| line.len() - line.trim_start().len();
+    let is_command = |line: &str| line.trim_start().starts_with(':');
+    let mut parts: Vec<String> = Vec::new();
+    for line in text.lines().filter(|line| !line.trim().is_empty()) {
+        let goes_on = |above: &&mut String| {
+            !is_command(above) && (indent(line) > indent(above) || !can_start(line))
+        };
+        match parts.last_mut().filter(goes_on) {
+            Some(above) => above.extend(["\n", line]),
+            None => parts.push(line.to_owned()),
+        }
+    }
+    parts
+}
+
+/// Whether a text is still one input when it is pasted.
+pub(super) fn is_one(text: &str) -> bool {
+    let parts = cut_pasted(text);
+    (1..parts.len()).all(|count| classify(&parts[..count].join("\n")).1)
+}
+
+fn can_start(line: &str) -> bool {
+    let (line, [before, _]) = (line.trim_start(), AROUND_EXPRESSION);
+    line.starts_with(':')
+        || classify(line).0 != Form::Expression
+        || first_error(&[before, line].concat()) != Some(before.len())
+}
+
 fn first_error(text: &str) -> Option<usize> {
     let (arena, mut names) = Default::default();
     let (_, errors) = crate::syntax::parse(text, FileId(0), &arena, &mut names);
@@ -80,6 +111,18 @@ mod tests {
             ("--| Of what follows.", Blank, true),
         ] {
             assert_eq!(classify(input), (form, is_unfinished), "{input}");
+        }
+    }
+
+    #[test]
+    fn a_paste_is_cut_where_an_input_may_start() {
+        for parts in [
+            &["let s = 1", "s + 1", "(s, s)", ":type s"][..],
+            &["  let f x =\n    x\n    - 1", "  f 2"],
+            &["let rec f x = g x\nand g x = x", "[1]\n|> sum", "let y = 1\nin y"],
+            &[":{", "  1", ":}"],
+        ] {
+            assert_eq!(cut_pasted(&parts.join("\n\n")), parts);
         }
     }
 }

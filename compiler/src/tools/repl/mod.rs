@@ -15,6 +15,7 @@ use editor::Editor;
 use input::Form;
 use rustyline::error::ReadlineError;
 use script::Script;
+use std::collections::VecDeque;
 use std::io::IsTerminal;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -58,10 +59,16 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
     for file in &options.files {
         repl.load(file);
     }
+    let mut pasted = VecDeque::new();
     while !repl.has_quit
-        && let Some(input) = read(&mut editor, &repl.script)?
+        && let Some(input) = read(&mut editor, &mut pasted, &repl.script)?
     {
-        editor::remember(&mut editor, input.trim_end());
+        // Called back without its braces, a block would be cut as a paste is.
+        let entry = match input::is_one(&input) {
+            true => input.trim_end().to_owned(),
+            false => format!(":{{\n{input}:}}"),
+        };
+        editor::remember(&mut editor, &entry);
         // A bug, which the panic has reported, must not cost the user their definitions.
         let _ = catch_unwind(AssertUnwindSafe(|| repl.answer(input.trim())));
     }
@@ -69,12 +76,16 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
 }
 
 /// Reads lines until they make a whole input. `None` at the end of the input.
-fn read(editor: &mut Editor, script: &Script) -> Result<Option<String>> {
+fn read(
+    editor: &mut Editor,
+    pasted: &mut VecDeque<String>,
+    script: &Script,
+) -> Result<Option<String>> {
     let (mut input, mut is_in_block) = (String::new(), false);
     loop {
         editor.set_helper(Some(editor::State { script: script.clone(), pending: input.clone() }));
         let prompt = if input.is_empty() && !is_in_block { "lsz> " } else { "...> " };
-        let line = match editor.readline(prompt) {
+        let line = match pasted.pop_front().map_or_else(|| read_line(editor, prompt, pasted), Ok) {
             Ok(line) => line,
             Err(ReadlineError::Interrupted) => return Ok(Some(String::new())),
             Err(ReadlineError::Eof) => return Ok((!input.is_empty()).then_some(input)),
@@ -98,6 +109,16 @@ fn read(editor: &mut Editor, script: &Script) -> Result<Option<String>> {
             }
         }
     }
+}
+
+/// Of several lines that came at once, all that may be further inputs go to `pasted`.
+fn read_line(
+    editor: &mut Editor,
+    prompt: &str,
+    pasted: &mut VecDeque<String>,
+) -> rustyline::Result<String> {
+    pasted.extend(input::cut_pasted(&editor.readline(prompt)?));
+    Ok(pasted.pop_front().unwrap_or_default())
 }
 
 impl Repl<'_> {

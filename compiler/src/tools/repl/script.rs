@@ -53,7 +53,12 @@ impl Script {
 
     /// Reports the errors, if there are any.
     pub fn check(&self) -> Option<Analysis> {
-        let analysis = self.project().analyse(&self.path, &self.text, None);
+        self.check_with(|_| {})
+    }
+
+    pub fn check_with(&self, reword: impl FnMut(&mut Diagnostic)) -> Option<Analysis> {
+        let mut analysis = self.project().analyse(&self.path, &self.text, None);
+        analysis.diagnostics.iter_mut().for_each(reword);
         self.report(&analysis.diagnostics, &analysis.files);
         analysis.diagnostics.is_empty().then_some(analysis)
     }
