@@ -52,7 +52,7 @@ def compile(
     flags: Iterable[str] = (),
 ) -> types.ModuleType:
     """As `load`, for a program's text. Its imports are looked for in the current folder."""
-    return _build(Program("/dev/stdin", source, ["-I.", *_options(flags)]), specialise, sizes)
+    return _build(Program("/dev/stdin", source, _options(flags)), specialise, sizes)
 
 
 def _options(flags: Iterable[str]) -> list[str]:

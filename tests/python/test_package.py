@@ -1,5 +1,6 @@
 """The `lsz` package: `load`, `compile` and specialisation."""
 
+import contextlib
 import doctest
 import os
 import sys
@@ -53,7 +54,7 @@ class Package(unittest.TestCase):
             self.assertEqual(fir.main([-2], [3])[0], -6)
 
     def test_mistakes_are_explained(self):
-        with self.assertRaisesRegex(lsz.CompileError, "lsz::unbound"):
+        with self.assertRaisesRegex(lsz.CompileError, "(?s)lsz::unbound.*<stdin>:1:22"):
             lsz.compile("let main (x : int) = y")
         with self.assertRaisesRegex(ValueError, r"needs 3, as k = 3 \(pinned\)"):
             lsz.load(self.source, sizes={"k": 3}).main([1], [1, 2, 3])
@@ -61,6 +62,11 @@ class Package(unittest.TestCase):
             lsz.load(self.source, specialise=["m"])
         with mock.patch.dict(os.environ, LSZC="/nowhere"):
             self.assertRaisesRegex(FileNotFoundError, "install lszc", lsz.load, self.source)
+
+    def test_a_text_imports_from_the_current_folder(self):
+        with contextlib.chdir(self.folder):
+            module = lsz.compile("import fir\nentry twice (x : [n]f32) = fir.main [2] x")
+        self.assertEqual(module.twice([3]).tolist(), [6])
 
     def test_its_docstring_is_true(self):
         self.assertEqual(tuple(doctest.testmod(lsz)), (0, 3))

@@ -311,3 +311,14 @@ fn a_bound_inside_the_library_names_its_owner() {
     let outcome = scratch.lszc(["eval", "prog.lsz", "[[],[]]"]);
     assert_ends(outcome, 1, "the bound `n > 0` of `argmax` does not hold");
 }
+
+#[test]
+fn a_missing_folder_for_temporary_files_is_named() {
+    let scratch = Scratch::new();
+    scratch.write("p.lsz", "--> ok\nlet main () = 1");
+    for command in ["", "run", "bench", "test"] {
+        let outcome = scratch.shell(&format!("TMPDIR=/no/such lszc {command} p.lsz 2>&1"));
+        let words = "cannot write in /no/such: no such file or directory; set TMPDIR";
+        assert!(outcome.code() != Some(0) && outcome.stdout.contains(words), "{outcome}");
+    }
+}

@@ -26,9 +26,14 @@ fn lszc_is_the_only_binary_that_cargo_can_install() {
 #[test]
 fn bash_completes_options_and_their_values() {
     let script = r#"source <(lszc completions bash)
-        offer() { COMP_WORDS=(lszc "$@"); COMP_CWORD=$#; _lszc lszc "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[*]}"; }
-        offer --stri; offer --emit py; offer run --tim"#;
-    assert_eq!(Scratch::new().shell(script).success(), "--strict-fp\npython\n--timings\n");
+        function=$(complete -p lszc | sed 's/.*-F //; s/ .*//'); touch name.lsz
+        offer() { COMP_WORDS=(lszc "$@"); COMP_CWORD=$#; $function lszc "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[*]}"; }
+        offer --stri; offer --emit py; offer run --tim
+        offer --emit = sha; offer --color =; offer run --cpu na; offer --size n; offer -o n"#;
+    assert_eq!(
+        Scratch::new().shell(script).success(),
+        "--strict-fp\npython\n--timings\nshared\nauto always never\nnative\nn\nname.lsz\n"
+    );
 }
 
 #[test]
@@ -38,6 +43,8 @@ fn the_manual_and_the_licences_are_in_the_binary() {
     for words in [".TH lszc 1", r"\-\-emit", r#".SS "lszc test""#, r"\-\-modes", "LSZ_THREADS"] {
         assert!(manual.contains(words), "no {words} in {manual}");
     }
+    let of_eval = manual.split(".SS ").find(|part| part.starts_with("\"lszc eval")).unwrap();
+    assert!(of_eval.contains(r"\-\-size"), "{of_eval}");
     let licences = scratch.lszc(["licence"]).success();
     assert!(licences.contains("MIT License") && licences.contains("Apache License"));
 }

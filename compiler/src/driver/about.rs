@@ -2,7 +2,7 @@
 
 use super::cli::Cli;
 use super::session::refuse;
-use super::{Error, output};
+use super::{Error, completions, output};
 use clap::{CommandFactory, Subcommand};
 use clap_mangen::Man;
 use std::io::{self, Write};
@@ -24,6 +24,9 @@ How many threads a program uses; all cores by default.
 .TP
 .B XDG_CACHE_HOME
 Compiled programs are kept in its folder \fBlszc\fR, or else in \fB~/.cache/lszc\fR.
+.TP
+.B TMPDIR
+The folder for temporary files; \fB/tmp\fR by default.
 .TP
 .B NO_COLOR
 If set, errors are not coloured.
@@ -49,9 +52,7 @@ pub(super) enum About {
 pub(super) fn print(about: &About) -> u8 {
     let mut text = Vec::new();
     match about {
-        About::Completions { shell } => {
-            clap_complete::generate(*shell, &mut Cli::command(), "lszc", &mut text);
-        }
+        About::Completions { shell } => completions::write(*shell, &mut text),
         About::Man => manual(&mut text).expect("writing to memory cannot fail"),
         About::Licence => text.extend(LICENCE.bytes()),
     }
@@ -81,6 +82,10 @@ fn manual(page: &mut Vec<u8>) -> io::Result<()> {
             };
             !option.is_positional() && command.get_arguments().any(is_same)
         };
+        let names = subcommand.get_arguments().filter(|option| shared(option)).map(roff_name);
+        if let names @ [_, ..] = &names.collect::<Vec<_>>()[..] {
+            writeln!(page, "Of the options above, it takes {}.", names.join(", "))?;
+        }
         let own = subcommand.clone().mut_args(|option| {
             let is_hidden = shared(&option) || option.is_hide_set();
             option.hide(is_hidden)
@@ -93,4 +98,10 @@ fn manual(page: &mut Vec<u8>) -> io::Result<()> {
         }
     }
     page.write_all(LAST_SECTIONS.as_bytes())
+}
+
+fn roff_name(option: &clap::Arg) -> String {
+    let short = || format!("-{}", option.get_short().unwrap_or_default());
+    let name = option.get_long().map_or_else(short, |long| format!("--{long}"));
+    format!(r"\fB{}\fR", name.replace('-', r"\-"))
 }

@@ -1,7 +1,7 @@
 //! Links generated code with the embedded runtime, through the system's C tools, and loads it.
 
 use super::toolchain::{self, Tool};
-use super::{Error, Result, cannot};
+use super::{Error, Result, bad_temporary_folder, temporary_folder};
 use crate::llvm::Target;
 use std::ffi::{CStr, CString, c_void};
 use std::fs::{self, File};
@@ -46,10 +46,8 @@ const TRIM_SYMBOLS: [&str; 7] = [
 
 /// The bytes of the linked file, which needs only the C library.
 pub(super) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<Vec<u8>> {
-    let complain =
-        |error: io::Error| Error::Usage(cannot("write in", &std::env::temp_dir(), &error));
-    let folder =
-        tempfile::TempDir::with_prefix("lszc-").map_err(|error| complain(error.kind().into()))?;
+    let complain = |error: io::Error| Error::Usage(bad_temporary_folder(&error));
+    let folder = temporary_folder().map_err(Error::Usage)?;
     let write = |name, bytes: &[u8]| fs::write(folder.path().join(name), bytes).map_err(complain);
     let list = |symbols: &[String], before: &str, after: &str| -> String {
         symbols.iter().map(|symbol| format!("{before}{symbol}{after}")).collect()

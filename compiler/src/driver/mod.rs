@@ -4,6 +4,7 @@ mod about;
 mod build;
 mod cache;
 mod cli;
+mod completions;
 mod header;
 mod library;
 mod link;
@@ -23,6 +24,7 @@ use cli::{Cli, Command};
 use session::Session;
 use std::io::{self, Write};
 use std::path::Path;
+use tempfile::TempDir;
 
 /// Runs `lszc` with the process's arguments, and gives its exit status.
 pub fn main() -> u8 {
@@ -86,10 +88,26 @@ impl From<crate::llvm::Error> for Error {
 
 /// `cannot read x.lsz: no such file or directory`.
 pub(crate) fn cannot(verb: &str, path: &Path, error: &io::Error) -> String {
-    let cause = error.to_string();
+    // Without a code, Rust calls this "entity not found".
+    let is_bare = error.raw_os_error().is_none() && error.get_ref().is_none();
+    let cause = match error.kind() {
+        io::ErrorKind::NotFound if is_bare => "no such file or directory".to_owned(),
+        _ => error.to_string(),
+    };
     let (cause, _code) = cause.split_once(" (os error").unwrap_or((&cause, ""));
     let first = cause.chars().next().map_or(0, char::len_utf8);
     format!("cannot {verb} {}: {}{}", shown(path), cause[..first].to_lowercase(), &cause[first..])
+}
+
+/// A folder that is removed when it is dropped.
+pub(crate) fn temporary_folder() -> std::result::Result<TempDir, String> {
+    // tempfile's errors name the new folder, which means nothing to the user.
+    TempDir::with_prefix("lszc-").map_err(|error| bad_temporary_folder(&error.kind().into()))
+}
+
+fn bad_temporary_folder(error: &io::Error) -> String {
+    let complaint = cannot("write in", &std::env::temp_dir(), error);
+    format!("{complaint}; set TMPDIR to a folder for temporary files")
 }
 
 /// A path as messages show it: text on one line, whatever bytes it has.

@@ -63,6 +63,8 @@ impl<'a> Modules<'a> {
     pub(super) fn read_program(&mut self, sources: &mut Sources, path: &Path) -> Result<FileId> {
         let (identity, bytes) =
             read(path).map_err(|error| Error::Usage(cannot("read", path, &error)))?;
+        // So named, its imports are looked for in the current folder, and not in `/dev`.
+        let path = if path == "/dev/stdin" { Path::new("<stdin>") } else { path };
         match source::decode(bytes) {
             Ok(text) => Ok(self.add(sources, path, identity, text)),
             Err(Undecodable { cause, head }) => {
