@@ -1,53 +1,72 @@
-//! Doc examples, and the program that prints many of them in one run.
+//! Doc examples, and how much of its file each one sees.
 //!
 //! ```text
 //! --| >>> reverse [1, 2]
 //! --| [2, 1]
 //! ```
 
-use super::lines::Expected;
-
-/// Ends each example's output.
-pub(super) const SEPARATOR: &str = "\u{1e}\n";
+use super::lines::{self, Expected};
+use crate::source::{FileId, Sources};
+use crate::syntax::lexer;
+use crate::syntax::tree::CommentKind;
+use crate::tools::outline::{self, Item, Sort};
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Example {
     pub line: usize,
+    /// The byte of the file at which the expression starts.
+    pub start: usize,
     pub expression: String,
     pub expected: Expected,
+    /// The byte at which the file must end for it, if that is before its true end.
+    pub horizon: Option<usize>,
 }
 
 pub(super) fn parse(source: &str) -> Result<Vec<Example>, String> {
-    let doc = |line| str::trim_start(line).strip_prefix("--|").map(str::trim);
-    let lines: Vec<Option<&str>> = source.trim_start_matches('\u{feff}').lines().map(doc).collect();
+    let comments = lines::comments(source, CommentKind::Doc);
     let mut examples = Vec::new();
-    for (line, text) in (1..).zip(&lines) {
-        let Some(expression) = text.and_then(|text| text.strip_prefix(">>>")) else { continue };
+    for (index, (line, bytes)) in comments.iter().cloned().enumerate() {
+        let Some(expression) = source[bytes.clone()].strip_prefix(">>>") else { continue };
+        let below = comments.get(index + 1).filter(|below| below.0 == line + 1);
         let is_result = |text: &&str| !text.is_empty() && !text.starts_with(">>>");
-        let result = lines.get(line).copied().flatten().filter(is_result).ok_or_else(|| {
-            format!("line {line}: the next line must be a `--|` with this example's result")
-        })?;
+        let result =
+            below.map(|below| &source[below.1.clone()]).filter(is_result).ok_or_else(|| {
+                format!("line {line}: the next line must be a `--|` with this example's result")
+            })?;
         let expected =
             result.strip_prefix("error ").map_or(Expected::result(result), Expected::error);
-        examples.push(Example { line, expression: expression.trim().to_owned(), expected });
+        let expression = expression.trim_start().to_owned();
+        let start = bytes.end - expression.len();
+        examples.push(Example { line, start, expression, expected, horizon: None });
+    }
+    if !examples.is_empty() {
+        let mut sources = Sources::default();
+        let file = sources.add(String::new(), source.to_owned(), false);
+        let items = outline::items(&sources, file);
+        examples.iter_mut().for_each(|example| example.horizon = horizon(example, &items));
     }
     Ok(examples)
 }
 
-/// A program that prints these examples. Each keeps its line, so that messages point to it.
-pub(super) fn program(imports: &[String], examples: &[&Example]) -> String {
-    let mut text: String = imports.iter().map(|module| format!("import {module} ")).collect();
-    let mut main = "let main () =".to_owned();
-    let mut reached = 1;
-    for Example { line, expression, .. } in examples {
-        text += &"\n".repeat(line - reached);
-        // The expression may end in a comment.
-        text += &format!("let example'{line} () = prelude.print ({expression}\n)");
-        reached = line + 1;
-        main +=
-            &format!(" example'{line} (); prelude.print \"{}\";", SEPARATOR.trim_end_matches('\n'));
-    }
-    format!("{text}\n{main} ()\n")
+/// An example sees later definitions too, but none that shadows a name that it uses.
+fn horizon(Example { start, expression, .. }: &Example, items: &[Item]) -> Option<usize> {
+    let documented = items.iter().find(|item| item.declaration.end as usize > *start)?;
+    let is_earlier = |item: &Item| item.declaration.start <= documented.declaration.start;
+    let (earlier, later) = items.split_at(items.partition_point(is_earlier));
+    let words = lexer::lex(expression, FileId(0)).0.into_iter();
+    let words: Vec<_> =
+        words.map(|word| &expression[word.span.start as usize..word.span.end as usize]).collect();
+    let shadows = |new: &&Item| {
+        let is_type = |item: &Item| item.sort == Sort::Type;
+        words.contains(&new.name.as_str())
+            && earlier.iter().any(|old| old.name == new.name && is_type(old) == is_type(new))
+    };
+    let first = later.iter().find(shadows)?.declaration.start;
+    items
+        .iter()
+        .map(|item| item.declaration.end as usize)
+        .filter(|&end| end <= first as usize)
+        .max()
 }
 
 /// An example that prints for itself also gives `()`, which need not be written.

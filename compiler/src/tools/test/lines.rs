@@ -1,5 +1,10 @@
 //! Parses the `-->` lines by which a program states its own outcome.
 
+use crate::source::FileId;
+use crate::syntax::lexer;
+use crate::syntax::tree::CommentKind;
+use std::ops::Range;
+
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct TestLines {
     /// The line of `--> ok`.
@@ -46,12 +51,24 @@ impl Expected {
 
 pub(super) fn parse(source: &str) -> Result<TestLines, String> {
     let mut lines = TestLines::default();
-    for (number, line) in (1..).zip(source.trim_start_matches('\u{feff}').lines()) {
-        if let Some(text) = line.trim_start().strip_prefix("-->") {
-            lines.add(number, text.trim()).map_err(|fault| format!("line {number}: {fault}"))?;
-        }
+    for (line, bytes) in comments(source, CommentKind::Test) {
+        lines.add(line, &source[bytes]).map_err(|fault| format!("line {line}: {fault}"))?;
     }
     Ok(lines)
+}
+
+/// The line of each such comment, and the bytes of its text without the mark and the space around.
+pub(super) fn comments(source: &str, kind: CommentKind) -> Vec<(usize, Range<usize>)> {
+    let (mut line, mut counted) = (1, 0);
+    let all = lexer::lex(source, FileId(0)).1.into_iter().filter(|comment| comment.kind == kind);
+    all.map(|comment| {
+        let (start, end) = (comment.span.start as usize, comment.span.end as usize);
+        line += source[std::mem::replace(&mut counted, start)..start].matches('\n').count();
+        let text = source[start + "-->".len()..end].trim_start();
+        let start = end - text.len();
+        (line, start..start + text.trim_end().len())
+    })
+    .collect()
 }
 
 impl TestLines {
@@ -81,7 +98,7 @@ mod tests {
     #[test]
     fn reads_every_kind_of_line() {
         let source = "--> ok\n--> error a|b\n--> flags --size n=4\n--> run '[1, 2]' -3 => 11\n\
-                      --> run => fails\n--> run 7 => refused\nlet main = 1 --> not a test line\n";
+                      --> run => fails\nlet s = \"--> no test\" --> run 7 => refused\n-- nor --> this\n";
         let lines = parse(source).unwrap();
         assert_eq!(lines.type_checks, Some(1));
         assert_eq!(lines.errors, [(2, Expected::Error(vec!["a".into(), "b".into()]))]);

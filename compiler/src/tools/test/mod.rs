@@ -6,6 +6,7 @@
 mod examples;
 mod lines;
 mod output;
+mod printer;
 mod process;
 mod subject;
 mod verdict;

@@ -2,14 +2,16 @@
 
 use super::examples::{self, Example};
 use super::lines::{self, Expected, Run, TestLines};
+use super::printer::{Origin, Printer, SEPARATOR};
 use super::process::{self, Outcome};
 use super::verdict::{fault, judge};
 use super::{Mode, Part};
-use crate::driver::{cannot, shown};
+use crate::driver::{cannot, shown, temporary_folder};
 use crate::llvm::Target;
-use crate::source::FileId;
+use crate::source::{FileId, Sources};
 use crate::syntax::tree::DeclarationKind;
 use crate::tools::{Result, files};
+use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -50,8 +52,7 @@ impl Subject {
 
     /// Gives a report of each way in which the file departs from this part of its tests.
     pub fn test(&self, part: Part, settings: &Settings) -> Result<Vec<String>> {
-        let scratch = TempDir::with_prefix("lszc-test-")
-            .map_err(|error| cannot("write in", &std::env::temp_dir(), &error.kind().into()))?;
+        let scratch = temporary_folder()?;
         let source = Path::new(".").join(self.path.file_name().unwrap_or_default());
         let mut flags: Vec<OsString> = self.lines.flags.iter().map(Into::into).collect();
         flags.extend(settings.folders.iter().flat_map(|folder| ["-I".into(), folder.into()]));
@@ -85,6 +86,12 @@ struct Trial<'a> {
     flags: Vec<OsString>,
 }
 
+/// The file as some of its examples see it.
+struct View {
+    imports: Vec<String>,
+    origin: Origin,
+}
+
 impl Trial<'_> {
     fn compilation(&self) -> Result<Vec<String>> {
         let mut faults = Vec::new();
@@ -114,62 +121,68 @@ impl Trial<'_> {
 
     /// The examples see the file as a program that imports it does, and what it imports too.
     fn examples(mut self, mode: Mode) -> Result<Vec<String>> {
-        let mut imports = self.subject.imports();
-        imports.extend(self.make_importable()?);
         self.source = self.scratch.path().join("examples.of.lsz");
         self.flags = without_pins(&self.flags);
-        let (printing, stopping): (Vec<_>, Vec<_>) = (self.subject.examples.iter())
-            .partition(|example| matches!(example.expected, Expected::Prints(_)));
-        let groups = [&printing[..]].into_iter().chain(stopping.chunks(1));
+        self.flags.push("--message-format=json".into());
+        if files::library_module(&self.subject.path).is_none() {
+            self.flags.splice(0..0, ["-I".into(), ".".into()]);
+        }
+        // Or else each example would report the file's own error, or pass by it.
+        let alone = self.print_examples(Mode::Eval, &self.view(None)?, &[])?;
+        if alone.code() != Some(0) {
+            return Ok(vec![fault("the doc examples", "a file that compiles", &alone)]);
+        }
         let mut faults = Vec::new();
-        for group in groups.filter(|group| !group.is_empty()) {
-            let outcome = self.print_examples(mode, &imports, group)?;
-            if outcome.code() != Some(0) && group.len() > 1 {
-                // Or else each example would report the file's own error.
-                let alone = self.print_examples(Mode::Eval, &imports, &[])?;
-                if alone.code() != Some(0) {
-                    return Ok(vec![fault("the doc examples", "a file that compiles", &alone)]);
-                }
+        let all = &self.subject.examples;
+        for horizon in all.iter().map(|example| example.horizon).collect::<BTreeSet<_>>() {
+            let view = self.view(horizon)?;
+            let (printing, stopping): (Vec<_>, Vec<_>) = (all.iter())
+                .filter(|example| example.horizon == horizon)
+                .partition(|example| matches!(example.expected, Expected::Prints(_)));
+            let groups = [&printing[..]].into_iter().chain(stopping.chunks(1));
+            for group in groups.filter(|group| !group.is_empty()) {
+                self.judge_examples(mode, &view, group, &mut faults)?;
             }
-            self.judge_examples(mode, &imports, group, outcome, &mut faults)?;
         }
         Ok(faults)
     }
 
-    /// The name under which the examples' program finds the file; none for the prelude.
-    fn make_importable(&mut self) -> Result<Option<String>> {
+    /// Makes the file importable, up to a byte or whole.
+    fn view(&self, horizon: Option<usize>) -> Result<View> {
         let Subject { path, text, .. } = self.subject;
+        let file_name = path.file_name().unwrap_or_default();
+        let mut imports = self.subject.imports();
+        let mut module = Path::new(".").join(file_name);
         if let Some(name) = files::library_module(path) {
             let code = |text| str::lines(text).filter(|line| !line.trim_start().starts_with("--"));
             if !code(text).eq(code(crate::stdlib::source(name).unwrap_or_default())) {
                 return Err(format!("this is not the `{name}` inside this lszc; build lszc again"));
             }
-            return Ok((name != "prelude").then(|| name.to_owned()));
+            imports.extend((name != "prelude").then(|| name.to_owned()));
+        } else {
+            let stem = path.file_stem().and_then(OsStr::to_str).unwrap_or_default();
+            let is_module = path.extension().is_some_and(|end| end == "lsz")
+                && stem != "prelude"
+                && crate::syntax::lexer::is_name(stem);
+            let name = if is_module { stem } else { "tested'" };
+            if !is_module || horizon.is_some() {
+                // Beside the examples' program, a copy comes before the file itself.
+                module = self.scratch.path().join(format!("{name}.lsz"));
+                files::write(&module, &text[..horizon.unwrap_or(text.len())])?;
+            }
+            imports.push(name.to_owned());
         }
-        self.flags.splice(0..0, ["-I".into(), ".".into()]);
-        let stem = path.file_stem().and_then(OsStr::to_str).unwrap_or_default();
-        let is_module = path.extension().is_some_and(|end| end == "lsz") && stem != "prelude";
-        if is_module && crate::syntax::lexer::is_name(stem) {
-            return Ok(Some(stem.to_owned()));
-        }
-        let link = self.scratch.path().join("tested'.lsz");
-        std::os::unix::fs::symlink(path, &link).map_err(|error| cannot("write", &link, &error))?;
-        Ok(Some("tested'".to_owned()))
+        let mut sources = Sources::default();
+        sources.add(shown(file_name.as_ref()), text.clone(), false);
+        let (module_name, printer_name) = (shown(&module), shown(&self.source));
+        Ok(View { imports, origin: Origin { sources, module_name, printer_name } })
     }
 
-    fn print_examples(
-        &self,
-        mode: Mode,
-        imports: &[String],
-        group: &[&Example],
-    ) -> Result<Outcome> {
-        std::fs::write(&self.source, examples::program(imports, group))
-            .map_err(|error| cannot("write", &self.source, &error))?;
+    fn print_examples(&self, mode: Mode, view: &View, group: &[&Example]) -> Result<Outcome> {
+        let printer = Printer::new(&view.imports, group);
+        files::write(&self.source, &printer.text)?;
         let mut outcome = self.prepare(mode)?.map_or_else(|| self.call(mode, &[]), Ok)?;
-        let name = shown(self.subject.path.file_name().unwrap_or_default().as_ref());
-        for made_up in [&self.source, &self.scratch.path().join("tested'.lsz")] {
-            outcome.stderr = outcome.stderr.replace(&shown(made_up), &name);
-        }
+        outcome.stderr = printer.relocate(&outcome.stderr, &view.origin);
         Ok(outcome)
     }
 
@@ -177,20 +190,19 @@ impl Trial<'_> {
     fn judge_examples(
         &self,
         mode: Mode,
-        imports: &[String],
+        view: &View,
         group: &[&Example],
-        outcome: Outcome,
         faults: &mut Vec<String>,
     ) -> Result<()> {
-        let outputs: Vec<&str> = outcome.stdout.split(examples::SEPARATOR).collect();
+        let outcome = self.print_examples(mode, view, group)?;
+        let outputs: Vec<&str> = outcome.stdout.split(SEPARATOR).collect();
         if group.len() > 1 && (outcome.code() != Some(0) || outputs.len() != group.len() + 1) {
             for half in group.chunks(group.len().div_ceil(2)) {
-                let outcome = self.print_examples(mode, imports, half)?;
-                self.judge_examples(mode, imports, half, outcome, faults)?;
+                self.judge_examples(mode, view, half, faults)?;
             }
             return Ok(());
         }
-        for (Example { line, expression, expected }, printed) in group.iter().zip(outputs) {
+        for (Example { line, expression, expected, .. }, printed) in group.iter().zip(outputs) {
             let own = Outcome {
                 status: outcome.status.clone(),
                 stdout: examples::without_unit(printed).to_owned(),
