@@ -29,7 +29,7 @@ fn each_size_is_timed_saved_and_compared() {
 }
 
 #[test]
-fn a_wrong_call_is_explained_and_a_failure_saves_nothing() {
+fn a_wrong_call_is_explained_and_a_failure_alone_saves_nothing() {
     let scratch = Scratch::new();
     let source = "entry f (x : [n-2]f32) (d : int) = n / d\nentry g () = 1";
     scratch.write("p.lsz", source);
@@ -47,4 +47,26 @@ fn a_wrong_call_is_explained_and_a_failure_saves_nothing() {
     let failed = lszc(&scratch, "bench p.lsz -O0 --entry f --size n=4 --json out.json _ 0", 1);
     has(&failed.stderr, "p.lsz:1:");
     assert!(!scratch.path("out.json").exists() && read(&scratch.path("p.lsz")) == source);
+}
+
+#[test]
+fn a_given_argument_fixes_sizes_of_the_random_ones() {
+    let scratch = Scratch::new();
+    scratch.write("p.lsz", "let main (t : [k]f32) (x : [n+k-1]f32) = assert (n == 4) (k + n)");
+    let command = "bench p.lsz -O0 --runs 1";
+    has(&lszc(&scratch, &format!("{command} --size n=4 [1,2] _"), 0).stdout, "median");
+    has(&lszc(&scratch, &format!("{command} [1,2] _"), 2).stderr, "--size n=…");
+}
+
+#[test]
+fn the_cases_after_a_failure_are_timed_and_saved() {
+    let scratch = Scratch::new();
+    let source = "entry fails (x : [n]int) = assert (sum x < 0) 1
+        entry does_not_compile (x : [n]int) = sum (drop <9> x)
+        entry last (x : [n]int) = sum x";
+    scratch.write("p.lsz", source);
+    let outcome = lszc(&scratch, "bench p.lsz -O0 --runs 1 --size n=4 --json out.json", 1);
+    has(&outcome.stderr, "does_not_compile n=4:");
+    has(&outcome.stdout, "last n=4");
+    assert_eq!(read(&scratch.path("out.json")).matches(r#""entry""#).count(), 1);
 }

@@ -4,30 +4,49 @@ use crate::driver::cannot;
 use crate::tools::Result;
 use lsz_runtime::format::{Format, Sampling};
 use lsz_runtime::signature::{Length, Parameter, Refinement, Signature};
-use lsz_runtime::{Array, Element};
+use lsz_runtime::{Array, Element, Stop, executable};
 use std::ffi::OsString;
 use std::fs::File;
 use std::path::Path;
+
+/// In place of an argument, it asks for a random one.
+pub(super) const RANDOM: &str = "_";
+
+/// The known sizes, and those that follow from the arguments that are not random.
+pub(super) fn sizes_from(
+    signature: &Signature,
+    words: &[OsString],
+    known: &[Option<i64>],
+) -> Result<Vec<i64>> {
+    if let Some(all) = known.iter().copied().collect() {
+        return Ok(all);
+    }
+    let pairs = signature.parameters.iter().cloned().zip(words.iter().cloned());
+    let (parameters, words): (_, Vec<_>) = pairs.filter(|(_, word)| word != RANDOM).unzip();
+    let mut given = Signature { parameters, ..signature.clone() };
+    given.sizes.iter_mut().zip(known).for_each(|(size, &value)| size.pinned = value);
+    if let Some(&size) = given.unfixed_sizes().first() {
+        let (text, size) = (&signature.text, &signature.sizes[size].name);
+        return Err(format!(
+            "nothing fixes `{size}` in {text}; give the arguments, or --size {size}=… for random ones"
+        ));
+    }
+    match executable::prepare("", &[given], ["--".into()].into_iter().chain(words)) {
+        Ok(invocation) => Ok(invocation.inputs.sizes),
+        Err(Stop::Refused(cause) | Stop::Failed(cause) | Stop::Help(cause)) => Err(cause),
+    }
+}
 
 /// The argument for one parameter: a number for a `<k>`, and else a file that is made in `folder`.
 pub(super) fn random(
     signature: &Signature,
     position: usize,
-    sizes: &[Option<i64>],
+    sizes: &[i64],
     folder: &Path,
 ) -> Result<OsString> {
     let Parameter { name, text, element, lengths, refinement } = &signature.parameters[position];
     let value = |length: &Length| {
-        let mut mentioned = length.terms.iter().flat_map(|term| &term.factors);
-        if let Some(&size) = mentioned.find(|&&size| sizes[size].is_none()) {
-            let (entry, size) = (&signature.name, &signature.sizes[size].name);
-            return Err(format!(
-                "`{entry}` takes `{name} : {text}`; give its arguments, or --size {size}=… for \
-                 random ones"
-            ));
-        }
-        let known: Vec<i64> = sizes.iter().map(|size| size.unwrap_or(0)).collect();
-        let value = length.evaluate(&known).and_then(|value| usize::try_from(value).ok());
+        let value = length.evaluate(sizes).and_then(|value| usize::try_from(value).ok());
         value.ok_or_else(|| format!("with these sizes, no `{name} : {text}` exists"))
     };
     // No 0, which would be a poor divisor.

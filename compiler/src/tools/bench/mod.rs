@@ -8,10 +8,11 @@ mod results;
 
 use super::analysis::Project;
 use super::{Result, Verdict, files, report, say, tell};
-use crate::driver::{cannot, shown};
+use crate::driver::{cannot, shown, temporary_folder};
 use crate::entry::{self, MAX_ENTRY_SIZE, Purpose};
 use crate::typed::Program;
 use clap::Args;
+use inputs::RANDOM;
 use lsz_runtime::Signature;
 use results::{Case, Run, Saved, Spread};
 use serde_json::{Value, json};
@@ -19,9 +20,6 @@ use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-
-/// In place of an argument, it asks for a random one.
-const RANDOM: &str = "_";
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
@@ -108,17 +106,17 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
             shown(path)
         ));
     }
-    let scratch = tempfile::TempDir::with_prefix("lszc-bench-")
-        .map_err(|error| cannot("write in", &std::env::temp_dir(), &error.kind().into()))?;
+    let scratch = temporary_folder()?;
     let mut bench = Bench { options, folder: scratch.path(), built_for: None };
     let width = jobs.iter().map(|job| job.case.label().chars().count()).max().unwrap_or(0);
-    let (mut results, mut verdict) = (Vec::new(), Ok(Verdict::Good));
+    let (mut results, mut refusals, mut verdict) = (Vec::new(), Vec::new(), Verdict::Good);
     for job in &jobs {
         let runs = match bench.time(job) {
             Ok(Some(runs)) => runs,
             stopped => {
-                verdict = stopped.map(|_| Verdict::Bad);
-                break;
+                refusals.extend(stopped.err().filter(|refusal| !refusals.contains(refusal)));
+                verdict = Verdict::Bad;
+                continue;
             }
         };
         let mut line = format!("{:width$}  {}", job.case.label(), results::summary(&runs));
@@ -127,7 +125,7 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
                 line += &format!("  {}", new.comparison(old));
                 let limit = options.max_slowdown.map(|percent| 1.0 + f64::from(percent) / 100.0);
                 if new.change_from(old).zip(limit).is_some_and(|(ratio, limit)| ratio > limit) {
-                    verdict = Ok(Verdict::Bad);
+                    verdict = Verdict::Bad;
                 }
             }
             (_, Some(None)) => line += "  no saved result",
@@ -136,11 +134,12 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
         say(&line);
         results.push(job.case.json(&runs));
     }
-    // A run that was cut short does not replace a whole one.
-    if let Some(path) = options.json.as_ref().filter(|_| results.len() == jobs.len()) {
+    if let Some(path) = options.json.as_ref().filter(|_| !results.is_empty()) {
         files::write(path, format!("{:#}\n", options.json_of(&results)))?;
     }
-    verdict
+    let last = refusals.pop();
+    refusals.iter().for_each(|refusal| tell(&format!("error: {refusal}")));
+    last.map_or(Ok(verdict), Err)
 }
 
 /// Finds out before the waiting, and not after it.
@@ -230,7 +229,8 @@ impl Options {
 struct Bench<'a> {
     options: &'a Options,
     folder: &'a Path,
-    built_for: Option<Sizes>,
+    /// Each entry is built alone, so that one which does not compile holds up no other.
+    built_for: Option<(String, Sizes)>,
 }
 
 impl Bench<'_> {
@@ -241,17 +241,20 @@ impl Bench<'_> {
         command.args(["--bench", "--entry", &job.case.entry]);
         command.args(self.options.threads.map(|count| format!("--threads={count}")));
         command.arg("--").args(self.arguments(job)?);
-        if self.built_for.replace(job.pins.clone()).as_ref() != Some(&job.pins) {
+        let wanted = Some((job.case.entry.clone(), job.pins.clone()));
+        if self.built_for.take() != wanted {
             let lszc =
                 std::env::current_exe().map_err(|error| format!("cannot find lszc: {error}"))?;
             let mut build = Command::new(lszc);
             build.args(self.options.compiler_flags()).arg("-o").arg(&executable);
+            build.arg(format!("--entry={}", job.case.entry));
             build.args(job.pins.iter().map(|(name, value)| format!("--size={name}={value}")));
             build.args(self.options.folders.iter().flat_map(|folder| [Path::new("-I"), folder]));
             if finish(build.arg("--").arg(&self.options.file), &job.case)?.is_none() {
                 return Ok(None);
             }
         }
+        self.built_for = wanted;
         let mut run = || {
             let Some(told) = finish(&mut command, &job.case)? else { return Ok(None) };
             told.lines().rev().find_map(Run::parse).map(Some).ok_or(format!("no time in: {told}"))
@@ -263,13 +266,17 @@ impl Bench<'_> {
         let all_random = vec![RANDOM.into(); signature.parameters.len()];
         let words =
             Some(&self.options.arguments).filter(|it| !it.is_empty()).unwrap_or(&all_random);
+        // The executable explains a wrong number of arguments.
+        if words.len() != all_random.len() || !words.contains(&RANDOM.into()) {
+            return Ok(words.clone());
+        }
         let given = |name: &str| case.sizes.iter().find(|size| size.0 == name).map(|size| size.1);
-        let sizes: Vec<_> = signature.sizes.iter().map(|size| given(&size.name)).collect();
+        let known: Vec<_> = signature.sizes.iter().map(|size| given(&size.name)).collect();
+        let sizes = inputs::sizes_from(signature, words, &known)
+            .map_err(|cause| format!("{}: {cause}", case.label()))?;
         let argument = |(position, word): (usize, &OsString)| match word == RANDOM {
-            true if position < all_random.len() => {
-                inputs::random(signature, position, &sizes, self.folder)
-            }
-            _ => Ok(word.clone()),
+            true => inputs::random(signature, position, &sizes, self.folder),
+            false => Ok(word.clone()),
         };
         words.iter().enumerate().map(argument).collect()
     }
