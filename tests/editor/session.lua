@@ -144,6 +144,7 @@ function cases.definition_reaches_the_library()
   -- The server understands its own library, private names and all.
   has(ask("hover").contents.value, "val matmul : ")
   same(vim.diagnostic.get(0), {})
+  has(select(2, ask("rename", { newName = "product" })), "standard library")
 end
 
 function cases.references_and_rename_cross_files()

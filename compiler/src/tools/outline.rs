@@ -74,13 +74,14 @@ pub fn items(sources: &Sources, file: FileId) -> Vec<Item> {
         let mut defined = |definition: &Definition, sort: Option<Sort>| {
             let val: Option<Item> = vals.remove(&definition.name.name);
             let (written, doc) = val.map_or((None, None), |val| (val.written, val.doc));
+            let own_doc = definition.doc.map(str::to_owned);
             let plain = if definition.params.is_empty() { Sort::Value } else { Sort::Function };
             let head = Span { end: definition.body.span.start, ..definition.name.span };
             let head = on_one_line(sources.text(head));
             Item {
                 written,
                 head: Some(head.trim_end_matches(['=', ' ']).to_owned()),
-                doc: doc.or(definition.doc.map(str::to_owned)),
+                doc: [doc, own_doc].into_iter().flatten().reduce(|val, own| val + "\n\n" + &own),
                 ..item(definition.name, sort.unwrap_or(plain))
             }
         };

@@ -88,3 +88,11 @@ fn only_its_own_files_are_written_over_and_only_for_a_sound_module() {
     has(&lszc(&scratch, "doc shapes.lsz -o new", 1).stderr, "lsz::unbound");
     assert!(!scratch.path("new").exists());
 }
+
+#[test]
+fn the_comments_of_a_val_and_of_its_let_are_both_shown() {
+    let scratch = Scratch::new();
+    scratch.write("two.lsz", "let a = 1\n--| Of the val.\nval f : int\n--| Of the let.\nlet f = 1");
+    lszc(&scratch, "doc --markdown two.lsz -o out", 0);
+    has(&read(&scratch.path("out/two.md")), "Of the val.\n\nOf the let.");
+}

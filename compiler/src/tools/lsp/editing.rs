@@ -58,7 +58,8 @@ pub(super) fn code_actions(workspace: &Workspace, params: &Value) -> Result<Valu
     let lines = workspace.lines(&document.text);
     let selected = lines.offsets(&params["range"]).ok_or("the request has no range")?;
     let is_ours = |kind: &Value| kind.as_str().is_some_and(|kind| ACTION_KIND.starts_with(kind));
-    if params["context"]["only"].as_array().is_some_and(|kinds| !kinds.iter().any(is_ours)) {
+    let is_wanted = params["context"]["only"].as_array().is_none_or(|all| all.iter().any(is_ours));
+    if !is_wanted || document.is_library_copy() {
         return Ok(json!([]));
     }
     let analysis = workspace.analyse(document);

@@ -99,13 +99,15 @@ pub(super) fn highlights(workspace: &Workspace, params: &Value) -> Result<Value>
     Ok(uses.map(|found| json!({ "range": lines.range(found.span) })).collect())
 }
 
-fn renamable(analysis: &Analysis, cursor: usize) -> Result<&Occurrence> {
-    let found = analysis.index.at(cursor as u32).ok_or("there is no name here to rename")?;
+fn renamable<'a>(document: &Document, analysis: &'a Analysis, at: usize) -> Result<&'a Occurrence> {
+    let found = analysis.index.at(at as u32).ok_or("there is no name here to rename")?;
     let (sources, file) = (&analysis.files.sources, found.symbol.binder.file);
     let name = sources.text(found.span);
     if found.symbol.namespace == Namespace::Module {
         Err(format!("`{name}` is a module, which has the name of its file"))
-    } else if sources.file(file).is_library && file != analysis.files.root {
+    } else if document.is_library_copy()
+        || sources.file(file).is_library && file != analysis.files.root
+    {
         Err(format!("`{name}` belongs to the standard library"))
     } else {
         Ok(found)
@@ -114,14 +116,14 @@ fn renamable(analysis: &Analysis, cursor: usize) -> Result<&Occurrence> {
 
 pub(super) fn prepare_rename(workspace: &Workspace, params: &Value) -> Result<Value> {
     let (document, cursor) = workspace.cursor(params)?;
-    let span = renamable(&workspace.analyse(document), cursor)?.span;
+    let span = renamable(document, &workspace.analyse(document), cursor)?.span;
     Ok(workspace.lines(&document.text).range(span))
 }
 
 pub(super) fn rename(workspace: &Workspace, params: &Value) -> Result<Value> {
     let (document, cursor) = workspace.cursor(params)?;
     let analysis = workspace.analyse(document);
-    let target = target(&analysis, renamable(&analysis, cursor)?);
+    let target = target(&analysis, renamable(document, &analysis, cursor)?);
     let new = params["newName"].as_str().ok_or("the request has no new name")?;
     let tokens = lexer::lex(new, FileId(0)).0;
     let (kind, what) = match target.name.starts_with('\'') {
@@ -137,7 +139,8 @@ pub(super) fn rename(workspace: &Workspace, params: &Value) -> Result<Value> {
             users.iter().try_for_each(|user| check_all_are_known(user, &target.name))?;
         }
         check_nothing_is_captured(workspace, users, &target.name, new)?;
-        let edits = users.iter().filter(|user| !user.uses.is_empty()).map(|user| {
+        let is_edited = |user: &&User| !user.uses.is_empty() && !user.document.is_library_copy();
+        let edits = users.iter().filter(is_edited).map(|user| {
             let lines = workspace.lines(&user.document.text);
             let edit = |span: &Span| json!({ "range": lines.range(*span), "newText": new });
             (user.document.uri.clone(), user.uses.iter().map(edit).collect())

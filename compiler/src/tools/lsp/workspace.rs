@@ -19,6 +19,14 @@ pub(super) struct Document {
     pub version: Value,
 }
 
+impl Document {
+    /// Whether it is the copy that [`Workspace::library_file`] wrote, and no source of lszc's own.
+    pub fn is_library_copy(&self) -> bool {
+        files::library_module(&self.path).is_some()
+            && fs::metadata(&self.path).is_ok_and(|file| file.permissions().readonly())
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Workspace {
     pub encoding: Encoding,
