@@ -117,6 +117,9 @@ def allocator(shape: Shape, dtype: np.dtype[Any]) -> Callable[[], Array]:
         return functools.partial(np.empty, shape, dtype)
 
     def aligned() -> Array:
+        # NumPy would call this a `ValueError`.
+        if count > sys.maxsize - CACHE_LINE:
+            raise MemoryError(f"a result of the shape {shape} has more bytes than can be addressed")
         room = np.empty(count + CACHE_LINE, np.uint8)
         return np.ndarray(shape, dtype, room, -(address_of(room).value or 0) % CACHE_LINE)
 

@@ -1,6 +1,7 @@
 """Loads a library, and calls its entries."""
 
 import collections
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -32,6 +33,9 @@ from .signature import Json, Part, Shape, Signature
 BAD_INPUT = 2
 MOST_THREADS = 1024
 MOST_PLANS = 256
+# A context holds threads and memory. So many wait for each of the last few values of `threads`.
+MOST_IDLE = 2 * (os.cpu_count() or 1)
+MOST_THREAD_COUNTS = 3
 
 # What all modules in a process share, so that one `except` serves for them all, also for an
 # exception that was pickled on a worker.
@@ -99,6 +103,7 @@ class Library:
         self.sources: str = facts["sources"]
         self.entries = {entry["name"]: Entry(self, entry) for entry in facts["entries"]}
         self.idle: dict[int, list[ctypes.c_void_p]] = collections.defaultdict(list)
+        self.thread_counts: list[int] = []
         # A context's threads do not survive a fork, so the child makes contexts of its own.
         os.register_at_fork(after_in_child=self.idle.clear)
 
@@ -117,17 +122,24 @@ class Library:
         function.restype = result
         return function
 
+    @functools.cached_property
+    def free(self) -> Any:
+        free = self.function(f"{self.prefix}_context_free", None)
+        weakref.finalize(self, free_contexts, free, self.idle, []).atexit = False
+        return free
+
     def new_context(self, threads: int) -> ctypes.c_void_p:
         name, count = "threads", str(threads)
         if threads == 0:
             name, count = "LSZ_THREADS", os.environ.get("LSZ_THREADS") or "0"
         if not count.isdecimal() or int(count) > MOST_THREADS:
             raise ValueError(f"{name} is {count}, but must be from 0 to {MOST_THREADS}")
+        others = [other for other in self.thread_counts if other != threads]
+        self.thread_counts = [*others, threads][-MOST_THREAD_COUNTS:]
+        free_contexts(self.free, self.idle, self.thread_counts)
         address = self.function(f"{self.prefix}_context_new", ctypes.c_void_p)(int(count))
         if not address:
             raise MemoryError("cannot start the lsz runtime")
-        free = self.function(f"{self.prefix}_context_free", None)
-        weakref.finalize(self, free_contexts, free, self.idle).atexit = False
         return ctypes.c_void_p(address)
 
     def failure(self, context: ctypes.c_void_p, status: int) -> Exception:
@@ -135,10 +147,13 @@ class Library:
         return (ValueError if status == BAD_INPUT else CheckError)(message.decode(errors="replace"))
 
 
-def free_contexts(free: Any, idle: dict[int, list[ctypes.c_void_p]]) -> None:
-    while idle:
-        for context in idle.popitem()[1]:
-            free(context)
+def free_contexts(free: Any, idle: dict[int, list[ctypes.c_void_p]], kept: list[int]) -> None:
+    """The lists stay, as a running call will put its context back in one."""
+    for threads, contexts in idle.copy().items():
+        # Another thread may take the last.
+        with contextlib.suppress(IndexError):
+            while threads not in kept:
+                free(contexts.pop())
 
 
 class Plan:
@@ -167,7 +182,10 @@ class Plan:
                 raise self.library.failure(context, status)
             return results and results.collect()
         finally:
-            idle.append(context)
+            if len(idle) < MOST_IDLE:
+                idle.append(context)
+            else:
+                self.library.free(context)
 
 
 class Results:

@@ -29,6 +29,8 @@ entry pick (x : [n]int) (i : [n]) = x[i]
 entry mirror (x : [n]f32) = reverse x
 entry spin (rounds : int) = iterate rounds (fun v -> v * v + 1) rounds
 entry nothing (x : int) = ()
+entry count <n> = iota <n>
+entry square <n> = for i < n, j < n -> i + j
 """
 
 
@@ -129,7 +131,9 @@ class Arguments(unittest.TestCase):
             (lambda: k.mirror([1], out=ramp(2)), ValueError, "the result has (1,)"),
             (lambda: k.mirror([1], out=frozen), ValueError, "read-only"),
             (lambda: k.mirror([1], threads=-1), ValueError, "threads is -1"),
-            (lambda: k.share([1, 0]), lsz.CheckError, ":9:"),
+            (lambda: k.share([1, 0]), lsz.CheckError, "<stdin>:9:"),
+            (lambda: k.count(1 << 55), MemoryError, "allocate"),
+            (lambda: k.square(1 << 31), MemoryError, "more bytes than can be addressed"),
         ]:
             with self.subTest(words), self.assertRaises(error) as caught:
                 call()
@@ -166,6 +170,15 @@ class Concurrency(unittest.TestCase):
         time.sleep(0)
         self.assertTrue(thread.is_alive())
         thread.join()
+
+    def test_few_contexts_wait_after_a_sweep_of_thread_counts(self):
+        def threads():
+            return len(os.listdir("/proc/self/task"))
+
+        x, before = ramp(1 << 20), threads()
+        for count in range(16, 0, -1):
+            kernels.main([1, 1], x, threads=count)
+        self.assertLess(threads() - before, 16)
 
     def test_a_forked_child_can_call(self):
         x = ramp(1 << 20)

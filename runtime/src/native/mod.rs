@@ -25,6 +25,7 @@ mod task;
 pub use channels::{MESSAGE_HEADER, QUEUES_ARE_FULL, deadlock_message};
 pub use debug::Guarded;
 pub use memory::queue_may_grow;
+pub use pool::MOST_THREADS;
 pub use print::{lost_output, stop_for};
 pub use program::Program;
 pub use stack::on_large_stack;

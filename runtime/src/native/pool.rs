@@ -17,7 +17,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-const MOST_THREADS: usize = 1024;
+/// A context that is asked for more has so many.
+pub const MOST_THREADS: usize = 1024;
 /// One for each bit of a word.
 const REGIONS: usize = 64;
 
