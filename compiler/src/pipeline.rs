@@ -36,7 +36,7 @@ pub fn compile(
     let written_arrays = report::array_sites(&program);
     timed("optimise", timings, || optimise(&mut program, sources, &Options { level, ..*options }));
     if options.deny_runtime_checks {
-        report::deny_checks(&program)?;
+        report::deny_checks(&program, sources)?;
     }
     let (module, notes) = timed("schedule", timings, || schedule(&program, sources, options));
     Ok(Compiled { module, program, notes, written_arrays })

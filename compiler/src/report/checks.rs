@@ -2,7 +2,7 @@
 
 use crate::diagnostic::{Code, Diagnostic};
 use crate::ir::{FunctionId, Op, Program, Stmt};
-use crate::source::Span;
+use crate::source::{Sources, Span};
 use rustc_hash::FxHashSet;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -38,9 +38,9 @@ pub fn remaining(
     checks
 }
 
-pub fn deny_checks(program: &Program) -> Result<(), Vec<Diagnostic>> {
+pub fn deny_checks(program: &Program, sources: &Sources) -> Result<(), Vec<Diagnostic>> {
     let entries = program.entries.iter().map(|entry| entry.function);
-    let checks = remaining(program, entries, |_| false);
+    let checks = remaining(program, entries, |span| sources.file(span.file).is_library);
     if checks.is_empty() { Ok(()) } else { Err(checks.into_iter().map(denial).collect()) }
 }
 

@@ -37,6 +37,15 @@ fn the_checks_of_one_place_are_one_error() {
 }
 
 #[test]
+fn denied_checks_of_the_library_are_one_error_at_each_call() {
+    let errors = said(&["--emit=ir", "--deny-runtime-checks"], TWO_TRANSFORMS);
+    let first_places: Vec<_> = (errors.split("lsz::check").skip(1))
+        .map(|error| error.split(['[', ']']).nth(1).unwrap())
+        .collect();
+    assert_eq!(first_places, ["prog.lsz:2:39", "prog.lsz:2:46"], "{errors}");
+}
+
+#[test]
 fn the_report_lists_the_checks_of_the_library_under_each_call() {
     let report = said(&["-O1", "--emit=report"], TWO_TRANSFORMS);
     let lines = report.lines().skip(2).take_while(|line| line.starts_with("    "));
