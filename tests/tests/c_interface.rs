@@ -85,6 +85,62 @@ fn a_failure_is_a_status_and_the_context_goes_on() {
 }
 
 #[test]
+fn a_coroutine_and_a_thread_with_little_stack_can_call() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "lib.lsz",
+        "import signal
+        let rec depth (n : int) = if n == 0 then 0 else (depth (n - 1) * 3 + n) % 1000003
+        entry deep (n : int) = depth n
+        entry spectrum (flip : bool) (a : i8) (b : f32) (x : [n]c64) =
+          (fft x, if flip then b - f32 a else b)",
+    );
+    scratch.write(
+        "main.c",
+        r#"#include <assert.h>
+        #include <limits.h>
+        #include <pthread.h>
+        #include <stdio.h>
+        #include <string.h>
+        #include <sys/mman.h>
+        #include <ucontext.h>
+        #include "lib.h"
+        enum { N = 44100, PAGE = 1 << 16, COROUTINE = 32 << 10 };
+        static lib_context *ctx;
+        static void *work(void *unused) {
+            static float x[2 * N] = {1}, y[2 * N];
+            float b;
+            int64_t depth;
+            assert(lib_spectrum(ctx, N, true, -3, 0.5f, x, y, &b) == 0);
+            assert(lib_deep(ctx, -1, &depth) == 1 && strstr(lib_error(ctx), "out of stack"));
+            assert(lib_deep(ctx, 20000, &depth) == 0);
+            printf("%g %g\n", y[2 * N - 2], b);
+            return unused;
+        }
+        int main(void) {
+            ctx = lib_context_new(2);
+            ucontext_t caller, coroutine;
+            char *stack = mmap(0, PAGE + COROUTINE, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            mprotect(stack + PAGE, COROUTINE, PROT_READ | PROT_WRITE);
+            getcontext(&coroutine);
+            coroutine.uc_stack = (stack_t){.ss_sp = stack + PAGE, .ss_size = COROUTINE};
+            coroutine.uc_link = &caller;
+            makecontext(&coroutine, (void (*)(void))work, 0);
+            swapcontext(&caller, &coroutine);
+
+            pthread_t thread;
+            pthread_attr_t small;
+            pthread_attr_init(&small);
+            pthread_attr_setstacksize(&small, PTHREAD_STACK_MIN + (16 << 10));
+            assert(pthread_create(&thread, &small, work, 0) == 0 && pthread_join(thread, 0) == 0);
+            lib_context_free(ctx);
+        }"#,
+    );
+    let script = "lszc --emit=shared lib.lsz && cc main.c ./liblib.so && ./a.out";
+    assert_eq!(scratch.shell(script).success(), "1 3.5\n1 3.5\n");
+}
+
+#[test]
 fn printing_stays_in_order_with_the_callers() {
     let source = r#"let main (x : f32) = print ("x", x, complex x x)"#;
     let body = r#"puts("before"); assert(lib_main(ctx, 1.5f) == 0); puts("after");"#;

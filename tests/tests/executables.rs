@@ -56,7 +56,8 @@ fn a_closed_pipe_ends_the_program_quietly() {
 #[test]
 fn a_print_that_is_lost_is_reported_with_its_cause() {
     let forked = "import channel\nlet main (x : int) = fork (fun () -> print x)";
-    for source in ["let main (x : int) = print x", forked] {
+    let endless = "let rec main (i : int) : () = print i; main (i + 1)";
+    for source in ["let main (x : int) = print x", forked, endless] {
         for (place, cause) in [(">/dev/full", "no space left"), (">&-", "bad file descriptor")] {
             for outcome in every_way(source, &format!("$prog 1 {place}")) {
                 assert_ends(&outcome, 2, &format!("cannot write to standard output: {cause}"));

@@ -15,7 +15,7 @@ use inkwell::values::{FunctionValue, GlobalValue};
 pub const PROGRAM_SYMBOL: &str = "lsz_program";
 
 /// An entry that needs more stack than this checks for it, as a C caller's thread may have little.
-const UNCHECKED_STACK_BYTES: usize = 64 << 10;
+const UNCHECKED_STACK_BYTES: usize = 16 << 10;
 
 pub enum Exports<'a> {
     /// The C interface, under these names: `context_new`, `context_free`, `error`, and each entry.
@@ -124,10 +124,11 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<Function
 
     let has_no_context = emitter.builder.build_is_null(emitter.task, "")?;
     emitter.leave_if(has_no_context, unit.int32(Failure::BadInput as u32))?;
-    emitter.propagate(emitter.ask_runtime("begin_call", unit.status_type(), &[])?)?;
-    if unit.stack_needs.bytes(id) > UNCHECKED_STACK_BYTES {
-        emitter.check_stack(unit.stack_needs.bytes(id))?;
+    let may_recurse = unit.source.functions.iter().any(|function| function.is_recursive);
+    if may_recurse || unit.stack_needs.bytes(id) > UNCHECKED_STACK_BYTES {
+        move_from_a_short_stack(&emitter, function, unit.stack_needs.bytes(id))?;
     }
+    emitter.propagate(emitter.ask_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
     if super::channels::communicates(unit.source) {
@@ -138,6 +139,28 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<Function
     }
     emitter.leave(status.into_int_value())?;
     Ok(function)
+}
+
+/// Has the runtime call `entry` again on the context's stack, if this one is small or unknown.
+fn move_from_a_short_stack<'c>(
+    emitter: &Emitter<'_, 'c>,
+    entry: FunctionValue<'c>,
+    bytes: usize,
+) -> Result<()> {
+    let (unit, bytes) = (emitter.unit, emitter.unit.word(bytes).into());
+    let [moved, stays] = ["spare.stack", "callers.stack"].map(|name| emitter.new_block(name));
+    let lacks = emitter.ask_runtime("lacks_stack", unit.status_type(), &[bytes])?.into_int_value();
+    let lacks = emitter.builder.build_int_truncate(lacks, unit.context.bool_type(), "")?;
+    emitter.branch_rarely(lacks, moved, stays)?;
+
+    emitter.enter(moved);
+    let [words, _] = emitter.spill_words(&entry.get_params()[1..])?;
+    let again = trampoline(unit, entry)?.as_global_value().as_pointer_value().into();
+    let status =
+        emitter.ask_runtime("on_spare_stack", unit.status_type(), &[bytes, again, words])?;
+    emitter.leave(status.into_int_value())?;
+    emitter.enter(stays);
+    Ok(())
 }
 
 /// Calls `entry` with the context and an array of words, each of which starts with an argument.

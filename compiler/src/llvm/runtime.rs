@@ -114,7 +114,12 @@ impl<'c> Emitter<'_, 'c> {
             _ => (ty.name(), vec![self.lane(value, 0)?, self.lane(value, 1)?]),
         };
         let stream = unit.int32(to_stderr.into()).into();
-        self.tell_runtime(&format!("print_{kind}"), &[&[stream], &arguments[..]].concat())
+        let arguments = [&[stream], &arguments[..]].concat();
+        self.propagate(self.ask_runtime(
+            &format!("print_{kind}"),
+            unit.status_type(),
+            &arguments,
+        )?)
     }
 
     /// The address and length of the string with this index.
