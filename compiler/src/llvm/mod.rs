@@ -16,6 +16,7 @@ mod long_blocks;
 mod memory;
 mod parallel;
 mod runtime;
+mod spills;
 mod tables;
 mod target;
 mod unit;
@@ -96,6 +97,7 @@ pub fn generate(
     options.set_loop_unrolling(false);
     unit.module.run_passes(passes(request.level), &machine, options).map_err(error)?;
     long_blocks::cut(&unit.module);
+    spills::align(&unit.module, &machine.get_target_data());
     lap("optimise in LLVM");
 
     let file_type = match request.format {
