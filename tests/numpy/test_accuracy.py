@@ -12,6 +12,11 @@ FUNCTIONS = {
     "sin": np.sin,
     "cos": np.cos,
     "tanh": np.tanh,
+    **{
+        # Given one exponent for all, NumPy takes a root too, which differs at -0 and -inf.
+        f"(fun v -> pow v ({power}))": lambda x, power=power: np.power(x, np.full_like(x, power))
+        for power in (-3, -2.5, -1.5, -1, -0.5, 0.5, 1.5, 2, 2.5, 3)
+    },
 }
 
 

@@ -56,22 +56,26 @@ impl Stmt {
 
     /// Whether this is a `build` that only computes subscripts and moves elements.
     pub fn is_view(&self, function: &Function) -> bool {
+        self.op == Op::Build && self.only_moves(function)
+    }
+
+    /// Whether it is small, and only computes subscripts and moves elements.
+    pub fn only_moves(&self, function: &Function) -> bool {
         let mut size = 0;
         let is_int = |operand: &Operand| {
             matches!(function.type_of(operand).scalar, ScalarType::I64 | ScalarType::Bool)
         };
-        self.op == Op::Build
-            && !self.any(&mut |stmt| {
-                size += 1;
-                let is_free = match stmt.op {
-                    Op::Build | Op::Index | Op::If | Op::Flatten | Op::Assume => true,
-                    Op::Copy | Op::Wrap | Op::Prim(Prim::Select) => true,
-                    Op::Prim(prim) => !matches!(prim, Prim::Power) && stmt.args.iter().all(is_int),
-                    Op::Check(ref check) => check.kind.guards_overflow(),
-                    _ => false,
-                };
-                !is_free || size > LARGEST_VIEW
-            })
+        !self.any(&mut |stmt| {
+            size += 1;
+            let is_free = match stmt.op {
+                Op::Build | Op::Index | Op::If | Op::Flatten | Op::Assume => true,
+                Op::Copy | Op::Wrap | Op::Prim(Prim::Select) => true,
+                Op::Prim(prim) => !matches!(prim, Prim::Power) && stmt.args.iter().all(is_int),
+                Op::Check(ref check) => check.kind.guards_overflow(),
+                _ => false,
+            };
+            !is_free || size > LARGEST_VIEW
+        })
     }
 }
 

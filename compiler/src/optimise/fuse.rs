@@ -223,7 +223,7 @@ fn is_heavy(build: &Stmt) -> bool {
 }
 
 /// Whether two nested `build`s hold a long `reduce`, in which neighbours along either share a read.
-fn is_product(outer: &Stmt) -> bool {
+pub fn is_product(outer: &Stmt) -> bool {
     const LONG: i64 = 8;
     let inside = |stmt: &'_ Stmt, op: Op, holds: &dyn Fn(&Stmt) -> bool| {
         stmt.regions[0].stmts.iter().any(|each| each.op == op && holds(each))

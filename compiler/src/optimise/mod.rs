@@ -2,7 +2,9 @@
 
 mod dead;
 mod facts;
+mod folds;
 mod fuse;
+mod hoist;
 mod interior;
 mod recompute;
 mod simplify;
@@ -51,6 +53,12 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
             driver.run("remove dead code", id, dead::remove_dead_code);
             // Views go in `simplify`, which leaves `fuse` to see the true uses of the rest.
             driver.run("fuse", id, |function, _| fuse::fuse(function.clone(), &mut has_fused));
+            if !has_fused && options.level >= OptLevel::O2 {
+                driver.run("hoist", id, |f, context| hoist::hoist(f, context, &mut has_fused));
+            }
+            if !has_fused && options.level >= OptLevel::O2 && !options.strict_fp {
+                driver.run("free folds", id, |f, c| folds::free_folds(f, c, &mut has_fused));
+            }
             if !has_fused && options.level >= OptLevel::O2 {
                 driver.run("loosen states", id, |f, _| {
                     states::loosen_states(f.clone(), &mut has_fused)

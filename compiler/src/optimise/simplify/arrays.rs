@@ -1,7 +1,7 @@
 //! Loops and subscripts. `(build n f)[e]` becomes `f e` here whenever `f` is a view.
 
 use super::{Scope, Simplifier};
-use crate::ir::{Int, Op, Operand, Stmt, Var};
+use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
 use crate::source::Span;
 
 impl Simplifier<'_> {
@@ -40,11 +40,51 @@ impl Simplifier<'_> {
                         self.expand(&stmt.regions[0], vec![first.clone()], &mut scope, span);
                     return self.index(elements[position.unwrap_or(0)].clone(), rest, span);
                 }
+                // In the loop that picks the row, picking each element costs less than a copy.
+                (Op::If, _) if self.innermost_index.is_some_and(|i| i < stmt.results[0]) => {
+                    return self.index_in_branches(&stmt, subscripts, span);
+                }
                 _ => {}
             }
         }
         let element = self.out.type_of(&array).element(subscripts.len());
         self.shared(Op::Index, [&[array], subscripts].concat(), element, span)
+    }
+
+    /// Whether this `if` only picks one of some rows or views. None may come from another such
+    /// `if`, or a chain of them would double at each link.
+    pub(super) fn picks_row(&self, stmt: &Stmt) -> bool {
+        let is_row = |branch: &Region| {
+            let last = branch.stmts.last();
+            last.is_some_and(|last| branch.results == self.out.operands(&last.results))
+        };
+        let is_picked = |arg: &Operand| {
+            self.out.array(arg).and(self.definition(arg)).is_some_and(|made| made.op == Op::If)
+        };
+        let yields_picked = |each: &Stmt| {
+            let is_outer = |r: &&Region| r.stmts.last().is_none_or(|last| last.op != Op::If);
+            each.regions.iter().filter(is_outer).flat_map(|r| &r.results).any(is_picked)
+        };
+        matches!(stmt.results[..], [row] if self.out.ty(row).is_array())
+            && stmt.regions.iter().any(is_row)
+            && !stmt.may_continue()
+            && stmt.only_moves(&self.out)
+            && !stmt.any(&mut |each| each.args.iter().any(is_picked) || yields_picked(each))
+    }
+
+    /// `(if c then a else b)[i]` is `if c then a[i] else b[i]`.
+    fn index_in_branches(&mut self, branch: &Stmt, subscripts: &[Operand], span: Span) -> Operand {
+        let element = self.out.ty(branch.results[0]).element(subscripts.len());
+        let mut branch = branch.clone();
+        for region in &mut branch.regions {
+            let (read, args) =
+                (self.out.fresh(element.clone(), None), [&region.results, subscripts].concat());
+            region.stmts.push(Stmt::new(vec![read], Op::Index, args, span));
+            region.results = vec![self.out.operand(read)];
+        }
+        branch.results = vec![self.out.fresh(element, None)];
+        let whole = self.just(Vec::new(), branch);
+        self.expand(&whole, Vec::new(), &mut Scope::default(), span).remove(0)
     }
 
     /// `update a[i] to (update a[i][j] to v)` is `update a[i, j] to v`.
@@ -69,11 +109,14 @@ impl Simplifier<'_> {
     ) -> Vec<Operand> {
         let length = new.args[0].int().clone();
         self.overwritten.extend(new.overwrites(&self.out));
+        let outer = self.innermost_index;
         let enter = |this: &mut Self, params: &[Var]| {
+            this.innermost_index = Some(params[0]);
             this.facts.assume_index(&Int::var(params[0]), &length);
         };
         new.regions.push(self.region(&old.regions[0], scope, enter));
         new.regions.extend(old.regions.get(1).map(|join| self.region(join, scope, |_, _| {})));
+        self.innermost_index = outer;
         new.results = self.bind(&old.results, scope);
         if new.op == Op::Steps && new.args.len() == 1 && !self.context.graph.prints(&new) {
             new.op = Op::Build;

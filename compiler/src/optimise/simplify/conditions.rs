@@ -8,6 +8,8 @@ use crate::typed::MAX_LENGTH;
 
 /// A branch of at most this many cheap statements is computed whether it is taken or not.
 const SPECULATED: usize = 4;
+/// The most statements in the right side of an `&&` or `||` that facts are drawn from.
+const MOST_REPEATED: usize = 64;
 
 /// Whether this is `c && …` or `c || …` with a right side that could not be speculated.
 pub fn is_short_circuit(stmt: &Stmt) -> bool {
@@ -18,6 +20,12 @@ pub fn is_short_circuit(stmt: &Stmt) -> bool {
 
 fn constant_result(branch: &Region) -> Option<bool> {
     [true, false].into_iter().find(|&b| !branch.continues && branch.results == [Operand::bool(b)])
+}
+
+/// Whether a copy of it is small, and goes again if nothing uses it.
+fn is_repeatable(region: &Region) -> bool {
+    let is_plain = |op: &Op| matches!(op, Op::Prim(_) | Op::Wrap | Op::Index | Op::If | Op::Assume);
+    region.size() <= MOST_REPEATED && !region.any(&mut |stmt| !is_plain(&stmt.op))
 }
 
 fn is_cheap(branch: &Region) -> bool {
@@ -55,10 +63,14 @@ impl Simplifier<'_> {
                 both.iter().for_each(|side| self.assume(side, truth));
             }
             (Op::If, [test], _) => {
-                for (branch, taken) in stmt.regions.iter().zip([true, false]) {
-                    if constant_result(branch) == Some(!truth) {
-                        self.assume(test, !taken);
-                    }
+                let excluded = |side: &usize| constant_result(&stmt.regions[*side]) == Some(!truth);
+                let Some(side) = (0..2).find(excluded) else { return };
+                self.assume(test, side == 1);
+                // The right side has run too. A copy of it here has the tests that it passed.
+                let right = &stmt.regions[1 - side];
+                if is_repeatable(right) {
+                    let results = self.expand(right, Vec::new(), &mut Scope::default(), stmt.span);
+                    self.assume(&results[0], truth);
                 }
             }
             (Op::Prim(prim), [Operand::Int(a), Operand::Int(b)], _) => match (prim, truth) {
@@ -111,7 +123,12 @@ impl Simplifier<'_> {
             return;
         }
         match check.kind {
-            CheckKind::Holds => self.assume(&stmt.args[0], true),
+            CheckKind::Holds => {
+                // What this learns from may read arrays, and so must follow the check.
+                let condition = stmt.args[0].clone();
+                self.emit(stmt);
+                return self.assume(&condition, true);
+            }
             CheckKind::InRange => {
                 let index = self.exact(int(0), stmt.span);
                 self.facts.assume_index(&index, int(1));

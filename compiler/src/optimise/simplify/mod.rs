@@ -8,6 +8,7 @@
 
 mod arrays;
 mod conditions;
+mod powers;
 mod prims;
 mod split;
 
@@ -44,6 +45,7 @@ pub fn simplify(function: &Function, context: &Context) -> Function {
         available_log: Vec::new(),
         definitions: FxHashMap::default(),
         overwritten: FxHashSet::default(),
+        innermost_index: None,
     };
     let mut scope = Scope { vars: Some(&function.vars), ..Scope::default() };
     simplifier.out.body = simplifier.region(&function.body, &mut scope, |_, _| {});
@@ -63,6 +65,8 @@ struct Simplifier<'a> {
     definitions: FxHashMap<Var, Rc<Stmt>>,
     /// Arrays that may have been updated in place. Reading one again would force a copy.
     overwritten: FxHashSet<Var>,
+    /// That of the innermost open `build`, `reduce` or `steps`.
+    innermost_index: Option<Var>,
 }
 
 type Computation = (Op, Vec<Operand>);
@@ -161,7 +165,7 @@ impl Simplifier<'_> {
         let results = self.out.operands(&stmt.results);
         let is_transparent = match stmt.op {
             Op::Prim(_) | Op::Literal | Op::Flatten | Op::Update | Op::Index => true,
-            Op::If => conditions::is_short_circuit(&stmt),
+            Op::If => conditions::is_short_circuit(&stmt) || self.picks_row(&stmt),
             _ => stmt.is_view(&self.out),
         };
         if is_transparent {
@@ -201,7 +205,7 @@ impl Simplifier<'_> {
         let mut new = Stmt::new(Vec::new(), stmt.op.clone(), args, span);
         Exit::Yield(match &stmt.op {
             Op::Copy => new.args,
-            Op::Wrap => vec![self.exact(new.args[0].int(), span).into()],
+            Op::Wrap => vec![self.as_size(new.args[0].int(), span).into()],
             Op::Prim(prim) => vec![self.prim(*prim, new.args, span)],
             Op::Index => vec![self.index(new.args[0].clone(), &new.args[1..], span)],
             Op::Check(check) => {

@@ -2,9 +2,15 @@
 
 use super::Simplifier;
 use crate::ir::fold::{fold, is_small};
-use crate::ir::{Int, Op, Operand, Type};
-use crate::scalar::{Prim, ScalarType};
+use crate::ir::{Int, Op, Operand, Type, Var};
+use crate::poly::Monomial;
+use crate::scalar::{Math, Prim, ScalarType};
 use crate::source::Span;
+use crate::typed::MAX_LENGTH;
+
+const LARGEST_COEFFICIENT: u64 = 1 << 20;
+/// A term below this is made of lengths, which memory keeps far smaller still.
+const LARGEST_TERM: i64 = 2 * MAX_LENGTH;
 
 impl Simplifier<'_> {
     /// A polynomial whose true value is what the machine computes for this one.
@@ -13,6 +19,24 @@ impl Simplifier<'_> {
             return poly.clone();
         }
         self.shared(Op::Wrap, vec![poly.clone().into()], Type::int(), span).int().clone()
+    }
+
+    /// As [`Self::exact`], for a value that may be a size. The terms of a size are multiplied and
+    /// checked for overflow one by one, so large ones that cancel stay behind a variable.
+    pub(super) fn as_size(&mut self, poly: &Int, span: Span) -> Int {
+        let exact = self.exact(poly, span);
+        let is_modest = |(monomial, coefficient): &(Monomial<Var>, i64)| {
+            let term = Int::term(monomial.clone(), *coefficient);
+            coefficient.unsigned_abs() <= LARGEST_COEFFICIENT
+                && self.facts.le(&term, &LARGEST_TERM.into())
+                && self.facts.le(&(-LARGEST_TERM).into(), &term)
+        };
+        if exact.as_var().is_some() || exact.terms().iter().all(is_modest) {
+            return exact;
+        }
+        let size = self.shared(Op::Wrap, vec![exact.clone().into()], Type::int(), span);
+        self.facts.assume_equal(size.int(), &exact);
+        size.int().clone()
     }
 
     pub(super) fn prim(&mut self, prim: Prim, mut args: Vec<Operand>, span: Span) -> Operand {
@@ -38,6 +62,11 @@ impl Simplifier<'_> {
                 let result = self.plain(prim, args, span);
                 self.is_one_of(&result, options);
                 result
+            }
+            (Prim::Math(Math::Pow), [base, Operand::Const(exponent)])
+                if let Some(power) = self.small_power(base, *exponent, span) =>
+            {
+                power
             }
             (Prim::Add | Prim::Sub | Prim::Mul | Prim::Power, _) => self.plain(prim, args, span),
             (_, [Operand::Int(a), Operand::Int(b)]) => {

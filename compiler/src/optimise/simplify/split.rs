@@ -77,7 +77,7 @@ impl Simplifier<'_> {
         factors.iter().all(is_length).then_some(factors)
     }
 
-    fn just(&self, params: Vec<Var>, stmt: Stmt) -> Region {
+    pub(super) fn just(&self, params: Vec<Var>, stmt: Stmt) -> Region {
         let results = self.out.operands(&stmt.results);
         Region::new(params, vec![stmt], results)
     }
