@@ -30,6 +30,11 @@ impl Machine {
         }
     }
 
+    /// Whether a store with a mask is as fast as one without, as with AVX-512.
+    pub fn has_cheap_masks(self) -> bool {
+        self.vector_bytes == 64
+    }
+
     /// Whether it multiplies so many bytes of floats by powers of two at once, as AVX-512 does.
     pub fn has_scaling(self, bytes: usize) -> bool {
         self.vector_bytes == 64 && bytes == 64

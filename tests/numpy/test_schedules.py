@@ -57,6 +57,34 @@ class Schedules(ProgramTest):
         sizes = [dict(m=1, n=2), dict(m=3, n=17), dict(m=101, n=1503)]
         self.check(other("layer_norm"), layer_norm, lambda m, n: [(m, n)], sizes)
 
+    def test_channels_as_one_axis(self):
+        sizes = [(1, 1, 1), (5, 70, 40), (3, 2, 7), (9, 20001, 3)]
+        for body in (
+            "for i < n, ch < c -> sum (for j < k -> taps[j] * x[i + j :> _, ch])",
+            "transpose (map (fun line -> map (dot taps) (window line)) (transpose x))",
+        ):
+            self.check(
+                f"let main (taps : [k]f32) (x : [n+k-1][c]f32) : [n][c]f32 = {body}",
+                lambda taps, x: sliding_window_view(x, len(taps), axis=0) @ taps,
+                lambda k, n, c: [(k,), (n + k - 1, c)],
+                [dict(k=k, n=n, c=c) for k, n, c in sizes],
+            )
+
+    def test_rows_in_lanes(self):
+        sizes = [(1, 1, 1, 1), (5, 2, 1, 3), (19, 16, 16, 16), (9, 4, 17, 2), (1003, 3, 3, 3)]
+        self.check(
+            "import linalg\nlet main (x : [b][m][k]f32) (y : [b][k][n]f32) = map2 matmul x y",
+            np.matmul,
+            lambda b, m, k, n: [(b, m, k), (b, k, n)],
+            [dict(b=b, m=m, k=k, n=n) for b, m, k, n in sizes],
+        )
+        self.check(
+            "let main (x : [m][n]f32) = map (fold (+) 0) x",
+            lambda x: x.sum(axis=1),
+            lambda m, n: [(m, n)],
+            [dict(m=m, n=n) for m, n in [(1, 1), (7, 3), (16, 64), (37, 101)]],
+        )
+
     def test_bands_of_columns(self):
         source = (
             "import signal\n"

@@ -63,6 +63,7 @@ fn remark(decision: &Decision) -> Option<String> {
         Decision::LaneWise => "lane-wise".to_owned(),
         Decision::Tiled { copies } => format!("tiled by {copies}"),
         Decision::Unrolled => "unrolled".to_owned(),
+        Decision::Merged => "merged with the loop inside it".to_owned(),
         Decision::Panels { columns } => format!("in packed panels of {columns}"),
         Decision::Bands { columns } => format!("in copied bands of {columns}"),
         Decision::Sliding => "loads shared".to_owned(),

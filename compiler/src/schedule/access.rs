@@ -1,13 +1,14 @@
 //! Loads and stores of elements. The lane's coefficient in the address picks the instructions.
 
 use super::code::INT;
+use super::cost::GUESSED_TRIPS;
 use super::value::{Addr, Array, Val, parts, vector};
 use super::{Lowered, Writer};
 use crate::lir::{Binary, Compare, Conversion, Element, Expr, Stmt, Type, Value};
 use crate::scalar::{Scalar, ScalarType};
 
 /// Up to this stride, whole vectors and shuffles beat a gather.
-const WIDEST_SHUFFLED: i64 = 8;
+pub const WIDEST_SHUFFLED: i64 = 8;
 /// Up to this many lanes, single loads beat a gather.
 const MOST_LISTED: usize = 8;
 
@@ -209,11 +210,12 @@ impl Writer<'_, '_> {
                 value: self.storable(val, 1),
                 mask: None,
             },
-            Pattern::Strided(stride) if stride == 1.into() => Stmt::Store {
-                address: self.address(place, &first),
-                value: self.storable(val, lanes),
-                mask: self.mask_for(place.scalar),
-            },
+            Pattern::Strided(stride) if stride == 1.into() => {
+                let (address, value) = (self.address(place, &first), self.storable(val, lanes));
+                let mask = self.mask_for(place.scalar);
+                let stores = self.masked_store(address, value, mask, stored(place.scalar));
+                return stores.into_iter().for_each(|store| self.code.push(store));
+            }
             _ => {
                 let (base, offsets, mask, ty) = self.spread(place, &first);
                 let value = self.storable(val, lanes);
@@ -221,6 +223,31 @@ impl Writer<'_, '_> {
             }
         };
         self.code.push(stmt);
+    }
+
+    /// The stores for a vector. If a mask is known to keep its first lanes, those go in halves and
+    /// quarters, unless masks are as cheap as AVX-512's.
+    fn masked_store(
+        &mut self,
+        address: Value,
+        value: Value,
+        mask: Option<Value>,
+        scalar: ScalarType,
+    ) -> Vec<Stmt> {
+        let kept = match mask.and_then(|mask| self.code.definition(mask)) {
+            Some(Expr::Literal(on)) if on.is_sorted_by(|a, b| a >= b) => on.iter().sum::<u64>(),
+            _ => 0,
+        } as usize;
+        if kept == 0 || self.options.machine.has_cheap_masks() {
+            return vec![Stmt::Store { address, value, mask }];
+        }
+        let sizes = (0..=kept.ilog2()).rev().map(|bit| 1 << bit).filter(|size| kept & size != 0);
+        let piece = |size: usize| {
+            let start = kept & !(2 * size - 1);
+            let address = self.code.address(address, &(start as i64).into(), scalar.part().bytes());
+            Stmt::Store { address, value: self.code.pick(value, start..start + size), mask: None }
+        };
+        sizes.map(piece).collect()
     }
 
     /// Writes consecutive elements of an array of one dimension. Where each lane has a contiguous
@@ -266,7 +293,9 @@ impl Writer<'_, '_> {
             Ok(())
         };
         let squares = self.code.combine(Binary::Div, length, &lanes.into());
-        self.count(&Addr::default(), &squares, |this, square| run(this, square * lanes, lanes))?;
+        self.count_about(&Addr::default(), &squares, GUESSED_TRIPS / lanes as f64, |this, k| {
+            run(this, k * lanes, lanes)
+        })?;
         let done = squares * lanes;
         match (length - &done).as_constant() {
             Some(rest) => run(self, done, rest),
@@ -311,17 +340,37 @@ impl Writer<'_, '_> {
             let block = lane / side * side * width;
             let value = self.code.pick(vectors[lane % side], block..block + side * width);
             let address = self.address(place, &(first + &(stride * lane as i64)));
-            let store = Stmt::Store { address, value, mask: used };
-            let stmt = match self.tile.mask {
-                None => store,
-                Some(mask) => Stmt::If {
-                    condition: self.code.pick(mask, [lane]),
-                    then: vec![store],
-                    otherwise: Vec::new(),
-                },
-            };
-            self.code.push(stmt);
+            let then = self.masked_store(address, value, used, stored(place.scalar));
+            match self.tile.mask {
+                None => then.into_iter().for_each(|store| self.code.push(store)),
+                Some(mask) => {
+                    let condition = self.code.pick(mask, [lane]);
+                    self.code.push(Stmt::If { condition, then, otherwise: Vec::new() });
+                }
+            }
         }
+    }
+
+    /// Reads the elements from a place on, as many as there are lanes, or those that are `used`.
+    /// The lanes have contiguous rows, the first is on, and those that are off repeat it.
+    pub(super) fn load_transposed(&mut self, place: &Array, used: Option<Value>) -> Vec<Val> {
+        let (lanes, width) = (self.tile.lanes, parts(place.scalar));
+        let (first, Pattern::Strided(stride)) = self.pattern(&place.offset) else {
+            unreachable!("the rows are evenly spaced")
+        };
+        let mask = used.map(|used| self.code.stretch(used, width));
+        let row = |lane: usize| {
+            let mut number = Addr::constant(lane as i64);
+            if let Some(on) = self.tile.mask.filter(|_| lane > 0) {
+                let is_on = Val::of(ScalarType::Bool, self.code.pick(on, [lane]));
+                number = self.select(&is_on, &Val::Int(number), &Val::Int(0.into())).int().clone();
+            }
+            let address = self.address(place, &(&first + &(number * &stride)));
+            self.code.emit(vector(place.scalar, lanes), Expr::Load { address, mask })
+        };
+        let mut vectors: Vec<_> = (0..lanes).map(row).collect();
+        self.transpose(&mut vectors, width);
+        vectors.into_iter().map(|column| Val::of(place.scalar, column)).collect()
     }
 
     /// Transposes each square that the vectors make side by side, by swapping ever larger blocks.

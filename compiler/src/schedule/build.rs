@@ -6,6 +6,7 @@ use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val, count_of};
 use super::{Decision, Lowered, Writer};
 use crate::ir::{Int, Op, Stmt, Var};
+use crate::lir;
 use crate::options::OptLevel;
 use crate::scalar::Prim;
 
@@ -89,16 +90,6 @@ impl<'a> Writer<'a, '_> {
         }))
     }
 
-    /// Computes a stretch of the elements of a `build`.
-    pub(super) fn fill(
-        &mut self,
-        stmt: &'a Stmt,
-        places: &[Copies<Array>],
-        stretch: &Stretch,
-    ) -> Lowered<()> {
-        self.fill_piece(stmt, places, stretch, 0)
-    }
-
     /// Each `version` of a loop has a schedule of its own.
     pub(super) fn fill_piece(
         &mut self,
@@ -108,18 +99,32 @@ impl<'a> Writer<'a, '_> {
         version: u32,
     ) -> Lowered<()> {
         let body = &stmt.regions[0];
+        let may_take_lanes = self.tile.lanes == 1 && self.options.level >= OptLevel::O2;
+        let own_rows = if may_take_lanes { self.own_rows(stmt) } else { Vec::new() };
         self.pieces(stmt, stretch, &|this, mut site, piece| {
             site.piece = site.piece << 2 | version;
             let iteration = |this: &mut Self, offsets: &Copies<Addr>| {
                 let indexes = offsets.map(|offset| offset + &piece.start);
                 this.bind(body.params[0], indexes.map(|i| Val::Int(i.clone())));
                 let rows: Vec<_> = places.iter().map(|place| this.rows(place, &indexes)).collect();
-                this.region_into(body, &rows)
+                this.with_rows_in_lanes(&own_rows, |this| this.region_into(body, &rows))
             };
             let length = piece.length();
             let choice = this.plan_loop(&site, &length, &iteration);
             let plainly = |this: &mut Self| this.planned_loop(&site, choice, &length, &iteration);
-            if piece.start.is_zero() && !site.is_in_place {
+            if let Some(are_short) = this.has_short_rows(stmt, &site, &own_rows)
+                && choice.lanes == 1
+                && let across = this.full_vector(&site)
+                && let Ok(then) = this.attempt(|this| {
+                    this.block(|this| this.write_loop(&site, across, &length, &iteration))
+                })
+            {
+                let are_many = this.code.less(&(across.step() / 2).into(), &length);
+                let condition = this.code.binary(lir::Binary::And, are_short, are_many);
+                let otherwise = this.block(plainly)?;
+                this.code.push(lir::Stmt::If { condition, then, otherwise });
+                Ok(())
+            } else if piece.start.is_zero() && !site.is_in_place {
                 this.bands((stmt, places), (&site, choice), &length, &plainly)
             } else {
                 plainly(this)

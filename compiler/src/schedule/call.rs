@@ -28,6 +28,7 @@ struct Key {
     lanes: usize,
     is_masked: bool,
     may_thread: bool,
+    takes_rows: bool,
     params: Vec<Passing>,
     results: Vec<Passing>,
 }
@@ -137,9 +138,12 @@ impl<'a> Writer<'a, '_> {
         }
         arguments.extend(mask);
         let is_threaded = self.options.level >= OptLevel::O2 && lanes == 1;
-        let may_thread = self.tile.callees_may_thread || is_recursive && is_threaded;
+        let is_filling = self.tile.is_cold && self.tile.is_single();
+        let may_thread =
+            self.tile.callees_may_thread || (is_recursive || is_filling) && is_threaded;
+        let (is_masked, takes_rows) = (mask.is_some(), !is_recursive && self.takes_rows(stmt));
         let key =
-            Key { function: callee, lanes, is_masked: mask.is_some(), may_thread, params, results };
+            Key { function: callee, lanes, is_masked, may_thread, takes_rows, params, results };
         for ((val, passing), &var) in vals.iter_mut().zip(&key.results).zip(&stmt.results) {
             if let (Passing::Open, Val::Array(array)) = (passing, &*val) {
                 *val = Array::dense(array.scalar, array.base, self.dims(var)?, 1).owned().into();
@@ -251,9 +255,9 @@ impl<'a> Writer<'a, '_> {
                 Passing::Open => unreachable!("only results are open"),
             }
         }
-        for (var, array) in arrays {
-            let array = Array { dims: self.dims(var)?, ..array };
-            self.bind(var, Copies::one(array.into()));
+        for (var, array) in &mut arrays {
+            array.dims = self.dims(*var)?;
+            self.bind(*var, Copies::one(array.clone().into()));
         }
         let place = |(result, passing): (_, &Passing)| match passing {
             Passing::Array { strides } => {
@@ -263,6 +267,9 @@ impl<'a> Writer<'a, '_> {
         };
         let wanted: Vec<_> = body.results.iter().zip(&key.results).map(place).collect();
         self.tile.mask = key.is_masked.then(|| self.code.param(Type { lanes: key.lanes, ..BOOL }));
+        if key.takes_rows {
+            self.active.next_row = self.row_after(&arrays[0].1);
+        }
 
         let results = self.region(body, &wanted)?;
         let mut returned = Vec::new();

@@ -1,9 +1,10 @@
 //! Elementary functions on any number of lanes: inlined recipes, or calls of the runtime.
 
 use super::code::INT;
+use super::cost::cycles;
 use super::value::{Addr, Copies, Val, count_of, vector};
-use super::{Lowered, Writer};
-use crate::lir::{Binary, Expr, Stmt, Unary};
+use super::{Lowered, Tile, Writer};
+use crate::lir::{self, Binary, Expr, Stmt, Unary};
 use crate::scalar::{Math, Prim, Recipe, ScalarType, Step};
 
 fn in_copy(copy: usize, all: &[Copies<Val>]) -> Vec<Val> {
@@ -40,7 +41,44 @@ impl Writer<'_, '_> {
             };
             return self.unless_rarely(&holds, &steps[result], |this| this.in_full(function, args));
         }
+        // The longer recipes are a hundred instructions, and every table of twiddles has two.
+        if self.tile.is_cold && function.recipe(ty).is_some_and(|r| r.domain.is_some()) {
+            return (0..count_of(args))
+                .map(|k| self.outlined(function, &in_copy(k, args)))
+                .collect();
+        }
         self.in_full(function, args)
+    }
+
+    /// A call of the module's one function for these lanes and this type.
+    fn outlined(&mut self, function: Math, args: &[Val]) -> Lowered<Val> {
+        if let Some(folded) = self.fold(Prim::Math(function), args) {
+            return Ok(folded);
+        }
+        let ty = args[0].scalar();
+        let lanes = args.iter().map(|arg| self.lanes(arg)).max().unwrap_or(1);
+        let key = (function, ty, lanes);
+        if !self.shared.outlined.contains_key(&key) {
+            let Self { analyses, sources, options, .. } = *self;
+            let mut writer = Writer::new(analyses, sources, options, self.shared, self.active.id);
+            writer.tile = Tile { lanes, ..Tile::scalar(false) };
+            let mut param = |_| Copies::one(Val::of(ty, writer.code.param(vector(ty, lanes))));
+            let params: Vec<_> = args.iter().map(&mut param).collect();
+            let result = writer.in_full(function, &params)?;
+            let result = writer.value(result.get(0), lanes);
+            let name = format!("{}.lanes={lanes}", function.name());
+            let whole =
+                lir::Function { name, is_recursive: false, ..writer.code.finish(vec![result]) };
+            let id = lir::FunctionId::new(self.shared.module.functions.len());
+            let cycles = cycles(&whole.body, &whole, &self.shared.instances, options);
+            self.shared.instances.cycles.insert(id, cycles);
+            self.shared.module.functions.push(whole);
+            self.shared.outlined.insert(key, id);
+        }
+        let arguments = args.iter().map(|arg| self.value(arg, lanes)).collect();
+        let (result, function) = (self.code.value(vector(ty, lanes)), self.shared.outlined[&key]);
+        self.code.push(Stmt::Call { results: vec![result], function, arguments });
+        Ok(Val::of(ty, result))
     }
 
     fn follow(&mut self, recipe: &Recipe, args: &[Copies<Val>]) -> Lowered<Vec<Copies<Val>>> {
@@ -80,6 +118,7 @@ impl Writer<'_, '_> {
         let (ty, lanes) = (usual.get(0).scalar(), self.lanes(holds));
         let holds = self.value(holds, lanes);
         let fails = self.code.unary(Unary::Not, holds);
+        let fails = self.masked(fails);
         let any = self.any(fails);
         if self.is_trial {
             return self.rarely(any, |_| Ok(())).map(|()| usual.clone());

@@ -160,7 +160,7 @@ impl<'a, 's> Writer<'a, 's> {
         self.in_tile(tile, |this| body(this, &indexes))
     }
 
-    fn first_lanes(&mut self, count: &Addr, lanes: usize) -> Value {
+    pub(super) fn first_lanes(&mut self, count: &Addr, lanes: usize) -> Value {
         if let Some(count) = count.as_constant() {
             return self.code.literal(
                 Element::Bool,
@@ -237,7 +237,7 @@ impl<'a, 's> Writer<'a, 's> {
         let mut families = Vec::new();
         let mut reason = other;
         if !is_lane_wise {
-            let widest = (self.options.machine.vector_bytes / site.widest).max(2);
+            let widest = self.full_vector(site).lanes;
             let lanes = widest.min((length.min(64) as usize).next_power_of_two());
             match consider(self, Choice { lanes, copies: 1, reason: None }) {
                 // No tile gains more than the latency of an operation times the units that do it.
@@ -276,8 +276,17 @@ impl<'a, 's> Writer<'a, 's> {
             if lanes > 1 && matches!(reached, 2 | 4) && fits(3) {
                 _ = consider(self, Choice { lanes, copies: 3, reason: None });
             }
+            // A short loop that runs all at once shares whatever its iterations have in common.
+            if lanes == 1 && matches!(length, 3 | 5 | 7) && fits(length as usize) {
+                _ = consider(self, Choice { lanes, copies: length as usize, reason: None });
+            }
         }
         Choice { reason: (best.0.lanes == 1).then_some(reason), ..best.0 }
+    }
+
+    pub(super) fn full_vector(&self, site: &Site) -> Choice {
+        let lanes = (self.options.machine.vector_bytes / site.widest).max(2);
+        Choice { lanes, copies: 1, reason: None }
     }
 
     pub(super) fn note_choice(&mut self, site: &Site, choice: Choice) {
@@ -343,7 +352,7 @@ impl<'a, 's> Writer<'a, 's> {
         }
     }
 
-    fn write_loop(
+    pub(super) fn write_loop(
         &mut self,
         site: &Site,
         choice: Choice,
@@ -361,6 +370,14 @@ impl<'a, 's> Writer<'a, 's> {
             return self.write_overlapping(site, choice, length, body);
         }
         let limit = Some(length).filter(|_| is_ragged);
+        // What seldom runs has one body, which is masked throughout.
+        if is_ragged && lanes > 1 && self.tile.is_cold && !self.tile.loops_may_thread {
+            let vectors = self.code.combine(Binary::Div, &(length + (lanes - 1)), &lanes.into());
+            let (single, guess) = (Choice { copies: 1, ..choice }, site.trips / lanes as f64);
+            return self.count_about(&Addr::default(), &vectors, guess.max(1.0), |this, k| {
+                this.in_step(site, single, &(k * lanes), limit, body)
+            });
+        }
         let whole = self.code.combine(Binary::Div, length, &step.into());
         let has_tail = step > 1 && length.as_constant().is_none_or(|length| length % step != 0);
         let guess = (site.trips / step as f64).max(1.0);

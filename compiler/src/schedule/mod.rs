@@ -22,6 +22,7 @@ mod cost;
 mod elementary;
 mod entry;
 mod loops;
+mod merge;
 mod nest;
 mod panels;
 mod pieces;
@@ -31,6 +32,7 @@ mod quotients;
 mod reduce;
 mod reuse;
 mod roots;
+mod rows;
 mod scan;
 mod sent_functions;
 mod sharing;
@@ -46,6 +48,7 @@ use crate::ir::calls::CallGraph;
 use crate::ir::{self, FunctionId, Var};
 use crate::lir;
 use crate::options::{OptLevel, Options};
+use crate::scalar::{Math, ScalarType};
 use crate::source::{Sources, Span};
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -73,6 +76,8 @@ pub enum Decision {
         copies: usize,
     },
     Unrolled,
+    /// It and the loop inside it run as one.
+    Merged,
     /// The loop around it runs once for each panel of so many iterations.
     Panels {
         columns: usize,
@@ -145,6 +150,8 @@ struct Shared {
     note_numbers: FxHashMap<Note, u32>,
     instances: call::Instances,
     threads: FxHashMap<FunctionId, lir::FunctionId>,
+    /// The elementary functions that rare code calls, by their type and lanes.
+    outlined: FxHashMap<(Math, ScalarType, usize), lir::FunctionId>,
     tables: tables::Tables,
     estimates: work::Estimates,
 }
@@ -202,6 +209,7 @@ struct Activation<'a> {
     buffers: FxHashMap<Var, Array>,
     /// The memory on offer for each array.
     vacancies: FxHashMap<Var, Array>,
+    next_row: Option<prefetch::NextRow>,
 }
 
 /// Writes one function of the loop IR.
@@ -338,6 +346,7 @@ impl<'a> Activation<'a> {
             lodgers: FxHashMap::default(),
             buffers: FxHashMap::default(),
             vacancies: FxHashMap::default(),
+            next_row: None,
         }
     }
 }

@@ -1,9 +1,10 @@
 //! A row that takes several passes meets memory only in the first and the last. So its busiest pass
 //! asks for the next row of the input and for the row of the result, and the waits overlap the work.
+//! In a function that is called on each row, the last pass asks for the next.
 
 use super::Writer;
 use super::value::{Addr, Array, Val};
-use crate::ir::{Function, Op, Region, Stmt, Var};
+use crate::ir::{Function, Op, Operand, Region, Stmt, Var};
 use crate::lir;
 use crate::options::OptLevel;
 use crate::scalar::Prim;
@@ -11,6 +12,10 @@ use rustc_hash::FxHashMap;
 
 /// A smaller array is in the cache already.
 const LARGE: i64 = 64 << 10;
+/// A longer row would be out of the nearest caches again before its turn.
+const LONGEST_ROW: i64 = 4 << 10;
+/// More bytes than these, asked for at once, are waited for after all.
+const MOST_AT_ONCE: usize = 2 << 10;
 
 pub struct Ahead {
     row: Var,
@@ -55,8 +60,62 @@ fn busiest_pass(function: &Function, rows: &Stmt) -> Option<(Var, Ahead)> {
     (!inputs.is_empty()).then_some((index, Ahead { row, inputs, results }))
 }
 
+/// The next row, of which each iteration of a function's last pass asks for its share.
+#[derive(Clone, Copy)]
+pub struct NextRow {
+    index: Var,
+    start: lir::Value,
+    bytes_each: usize,
+}
+
 impl Writer<'_, '_> {
+    /// Whether a call is given one row after another of a large array, as its only array.
+    pub(super) fn takes_rows(&self, call: &Stmt) -> bool {
+        let (function, plan) = (self.active.function, self.active.plan);
+        let arrays: Vec<_> = call.args.iter().filter_map(|arg| function.array(arg)).collect();
+        let [row] = arrays[..] else { return false };
+        let Some(Stmt { op: Op::Index, args, .. }) = plan.definitions.get(&row) else {
+            return false;
+        };
+        let is_index = |var: Var| plan.lengths.contains_key(&var);
+        (self.tile.is_single() && self.options.level >= OptLevel::O2)
+            && args.last().and_then(Operand::as_var).is_some_and(is_index)
+            && function.type_of(&args[0]).count().as_constant().is_none_or(|count| count >= LARGE)
+            && function.ty(row).count().as_constant().is_some_and(|count| count <= LONGEST_ROW)
+    }
+
+    /// For a function that [takes rows](Self::takes_rows), and makes several passes over each.
+    pub(super) fn row_after(&mut self, row: &Array) -> Option<NextRow> {
+        let plan = self.active.plan;
+        let is_pass = |stmt: &&Stmt| {
+            stmt.op == Op::Build && !stmt.results.iter().any(|var| plan.views.contains_key(var))
+        };
+        let last = self.active.function.body.stmts.iter().filter(is_pass).skip(1).last()?;
+        let (index, length) = last.range()?;
+        let count = row.dims.iter().fold(Addr::constant(1), |count, dim| count * dim);
+        let share = count.as_constant()?.checked_div(length.as_constant()?)? as usize;
+        Array::dense(row.scalar, row.base, row.dims.clone(), 1).is_at(row).then(|| NextRow {
+            index,
+            start: self.code.address(row.base, &count, row.scalar.bytes()),
+            bytes_each: share * row.scalar.bytes(),
+        })
+    }
+
+    fn prefetch_share(&mut self, NextRow { index, start, bytes_each }: NextRow) {
+        let bytes = bytes_each * self.tile.lanes;
+        for at in self.var(index).clone().0.iter().filter(|_| bytes <= MOST_AT_ONCE) {
+            let first = self.code.split_uniform(at.int()).0 * bytes_each as i64;
+            for line in (0..bytes as i64).step_by(64) {
+                let address = self.code.address(start, &(&first + line), 1);
+                self.code.push(lir::Stmt::Prefetch { address, for_writing: false });
+            }
+        }
+    }
+
     pub(super) fn prefetch(&mut self, pass: &Region) {
+        if let Some(next) = self.active.next_row.filter(|next| pass.params == [next.index]) {
+            self.prefetch_share(next);
+        }
         let ahead = pass.params.first().and_then(|index| self.active.plan.passes.get(index));
         let is_wanted = self.tile.lanes > 1 && self.options.level >= OptLevel::O2;
         let Some(ahead) = ahead.filter(|ahead| is_wanted && self.is_uniform(self.var(ahead.row)))

@@ -114,11 +114,16 @@ impl<'a> Writer<'a, '_> {
         };
         let is_exact =
             stmt.results.iter().all(|&var| !self.active.function.ty(var).scalar.part().is_float());
+        let has_dynamic_loop = self.region_weight(&stmt.regions[0]).is_none();
         let mut terms = lengths.iter().map(Addr::as_constant);
         match terms.try_fold(1i64, |all, each| Some(all.saturating_mul(each?))) {
             Some(terms) if terms <= block => at_once(self),
             None if self.is_trial => at_once(self),
             _ if is_exact && !may_thread && self.operators(stmt).is_some() => at_once(self),
+            // Such terms are too heavy for the blocks to matter, and would each have two versions.
+            None if may_thread && has_dynamic_loop => {
+                self.by_blocks(stmt, site, choice, length, block)
+            }
             None if !self.tile.is_cold
                 && stmt.args.iter().all(|arg| self.active.function.array(arg).is_none()) =>
             {
@@ -131,9 +136,9 @@ impl<'a> Writer<'a, '_> {
                     at_once(this).and_then(|totals| this.write(&results, &wanted, &totals))
                 })?;
                 let otherwise = self.scope(|this| {
-                    let cold = Tile { is_cold: true, ..this.tile };
+                    let long = Tile { is_cold: has_dynamic_loop, ..this.tile };
                     let totals = this
-                        .in_tile(cold, |this| this.by_blocks(stmt, site, choice, length, block))?;
+                        .in_tile(long, |this| this.by_blocks(stmt, site, choice, length, block))?;
                     this.write(&results, &wanted, &totals)
                 })?;
                 self.code.push(lir::Stmt::If { condition, then, otherwise });

@@ -60,6 +60,7 @@ impl Generator {
             0 | 1 => self.along_axis(lengths, element, stages),
             2 => self.bordered(lengths, element, stages),
             3 | 4 => self.chain(lengths, element),
+            5 => self.channels(lengths, element, stages),
             _ => self.nest(lengths, element, stages),
         });
         term.unwrap_or_else(|| self.leaf(&ty))
@@ -75,6 +76,8 @@ impl Generator {
             "fun line -> let total = sum line in map (fun v -> v - total) line",
             "fun line -> reverse (scan (+) 0 (reverse line))",
             "fun line -> map2 (-) (rotate 1 line) line",
+            "fun line -> map (fun v -> v - sum line) line",
+            "fun line -> let total = fold (+) 0 line in map (fun v -> total - v) line",
         ]);
         let mut lengths = lengths.to_vec();
         let mut text = format!("{} $", below(depth, function));
@@ -87,6 +90,25 @@ impl Generator {
         let source = self.tamed(source, EXACT / count);
         let magnitude = count * source.magnitude;
         Some(Term::new(&ty, text, [source]).reaching(magnitude))
+    }
+
+    /// A filter down the last axis but one, whose rows adjoin in either layout of the result.
+    fn channels(&mut self, lengths: &[Size], element: Element, stages: u32) -> Option<Term> {
+        let depth = lengths.len().checked_sub(2)?;
+        let taps = self.pick(&[1, 2, 3, 9]);
+        let filter = format!("(fun line -> map sum (window <{taps}> line))");
+        let function = match self.rng.bool() {
+            true => format!("fun rows -> transpose (map {filter} (transpose rows))"),
+            false => {
+                format!("fun rows -> map (fun w -> map sum (transpose w)) (window <{taps}> rows)")
+            }
+        };
+        let mut longer = lengths.to_vec();
+        longer[depth] = &lengths[depth] + (taps - 1);
+        let source = self.stage(&longer, element, stages - 1);
+        let source = self.tamed(source, EXACT / taps as f64);
+        let (text, magnitude) = (below(depth, &function) + " $", taps as f64 * source.magnitude);
+        Some(Term::new(&array_of(lengths, element), text, [source]).reaching(magnitude))
     }
 
     /// A shorter array, padded along one axis.
@@ -152,13 +174,15 @@ impl Generator {
     }
 
     fn reduced(&mut self, axes: &[Axis], term: String, element: Element) -> String {
-        let operation = self.pick(&["sum", "sum", "sum", "sum", "fold (+) 0", "reduce max"]);
+        let operation =
+            self.pick(&["sum", "sum", "sum", "sum", "fold (+) 0", "reduce max", "fold min 1"]);
         let operation = match (operation, Kind::of(element)) {
             ("reduce max", Kind::Unsigned) => "reduce max 0".to_owned(),
             ("reduce max", Kind::Signed) => {
                 format!("reduce max {}", literal(element, -(1 << (8 * element.bytes() - 1))))
             }
             ("reduce max", _) => "sum".to_owned(),
+            ("fold min 1", kind) if !kind.is_real() => "sum".to_owned(),
             _ => operation.to_owned(),
         };
         if axes.len() > 1 && self.one_in(3) {
