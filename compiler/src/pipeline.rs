@@ -29,7 +29,8 @@ pub fn compile(
     options: &Options,
     timings: &mut Timings,
 ) -> Result<Compiled, Vec<Diagnostic>> {
-    let mut program = timed("elaborate", timings, || elaborate(program, sources, entries))?;
+    let mut program =
+        timed("elaborate", timings, || elaborate(program, sources, entries, options.strict_fp))?;
     // Checks must be proved away before they can be denied, at any level.
     let level =
         if options.deny_runtime_checks { options.level.max(OptLevel::O1) } else { options.level };
@@ -48,7 +49,7 @@ pub fn check_instances(
     sources: &Sources,
     entries: &[Entry],
 ) -> Result<(), Vec<Diagnostic>> {
-    elaborate(program, sources, entries).map(|_| ())
+    elaborate(program, sources, entries, false).map(|_| ())
 }
 
 fn timed<T>(stage: &'static str, timings: &mut Timings, run: impl FnOnce() -> T) -> T {

@@ -10,6 +10,7 @@ pub const MODULES: &[(&str, &str)] = &[
     ("random", include_str!("../../stdlib/random.lsz")),
     ("channel", include_str!("../../stdlib/channel.lsz")),
     ("_fourier", include_str!("../../stdlib/_fourier.lsz")),
+    ("_lengths", include_str!("../../stdlib/_lengths.lsz")),
     ("_factor", include_str!("../../stdlib/_factor.lsz")),
     ("_select", include_str!("../../stdlib/_select.lsz")),
 ];

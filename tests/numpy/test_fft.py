@@ -79,8 +79,8 @@ class OtherTransforms(ProgramTest):
         self.check(source, np.fft.irfft, dtypes, (2, 3, 4, 8, 501, 1010, 32769), dict(h=64), 65)
 
     def test_fft2(self):
-        thin = ((1, 1), (1, 8), (7, 1), (8, 1), (1000, 1), (1, 1000), (8, 8), (500, 3), (97, 2))
-        shapes, dtypes = (*thin, (12, 37), (480, 20), (256, 128)), (np.complex64,) * 2
+        thin = ((1, 1), (1, 8), (7, 1), (8, 1), (1000, 1), (1, 1000), (8, 8), (500, 3), (34, 5))
+        shapes, dtypes = (*thin, (97, 2), (12, 37), (480, 20), (256, 128)), (np.complex64,) * 2
         self.check(benchmark("fft2d"), np.fft.fft2, dtypes, shapes, dict(h=48, w=64), (48, 64))
 
     def test_ifft2(self):

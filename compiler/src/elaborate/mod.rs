@@ -23,18 +23,21 @@ use crate::entry::Entry;
 use crate::ir;
 use crate::source::{Sources, Span};
 use crate::typed::{self, DefId};
+use budget::Budget;
 use std::rc::Rc;
 
 pub fn elaborate(
     program: &typed::Program,
     sources: &Sources,
     entries: &[Entry],
+    strict_fp: bool,
 ) -> Result<ir::Program, Vec<Diagnostic>> {
-    let mut elaborator = Elaborator::new(program, sources, false);
+    let start = |is_patient| Elaborator::new(program, sources, strict_fp, Budget::new(is_patient));
+    let mut elaborator = start(false);
     let mut errors = elaborator.entries(entries);
     // Growing sizes soon give way to dynamic ones, unless that turns out to defeat a `case`.
     if elaborator.budget.needs_patience {
-        elaborator = Elaborator::new(program, sources, true);
+        elaborator = start(true);
         errors = elaborator.entries(entries);
     }
     if errors.is_empty() { Ok(elaborator.output) } else { Err(errors) }
@@ -43,10 +46,11 @@ pub fn elaborate(
 struct Elaborator<'p> {
     program: &'p typed::Program,
     sources: &'p Sources,
+    strict_fp: bool,
     survey: survey::Survey<'p>,
     output: ir::Program,
     instances: instance::Instances<'p>,
-    budget: budget::Budget,
+    budget: Budget,
     boxes: boxes::Boxes<'p>,
     threads: channels::Threads<'p>,
     /// The function being built.
@@ -58,14 +62,20 @@ struct Elaborator<'p> {
 }
 
 impl<'p> Elaborator<'p> {
-    fn new(program: &'p typed::Program, sources: &'p Sources, is_patient: bool) -> Self {
+    fn new(
+        program: &'p typed::Program,
+        sources: &'p Sources,
+        strict_fp: bool,
+        budget: Budget,
+    ) -> Self {
         Self {
             program,
             sources,
+            strict_fp,
             survey: survey::Survey::new(program),
             output: ir::Program { strings: program.strings.clone(), ..ir::Program::default() },
             instances: instance::Instances::default(),
-            budget: budget::Budget::new(is_patient),
+            budget,
             boxes: boxes::Boxes::default(),
             threads: channels::Threads::default(),
             frame: emit::Frame::default(),

@@ -72,7 +72,7 @@ pub fn analyse(
     options: Options,
 ) -> Result<Vec<Vec<Proved<Local>>>, Vec<Diagnostic>> {
     // At one level for every build, so that `-O` does not change what is local.
-    let mut program = elaborate(program, sources, entries)?;
+    let mut program = elaborate(program, sources, entries, false)?;
     optimise(&mut program, sources, &Options { level: OptLevel::O1, ..options });
     let graph = CallGraph::of(&program);
     let verdicts = |entry: &ir::Entry| {
