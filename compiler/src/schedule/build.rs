@@ -107,6 +107,11 @@ impl<'a> Writer<'a, '_> {
                 let indexes = offsets.map(|offset| offset + &piece.start);
                 this.bind(body.params[0], indexes.map(|i| Val::Int(i.clone())));
                 let rows: Vec<_> = places.iter().map(|place| this.rows(place, &indexes)).collect();
+                if site.is_in_place && site.has_call {
+                    // A callee may write before it has read all.
+                    let results = this.region(body, &[])?;
+                    return this.assign_together(rows.into_iter().zip(results).collect());
+                }
                 this.with_rows_in_lanes(&own_rows, |this| this.region_into(body, &rows))
             };
             let length = piece.length();

@@ -3,6 +3,7 @@
 //!
 //!     a = f x;  b = g a;  c = h b;  yield k c     ==>     a and c share a buffer, b is in the result
 
+use super::arrays::MOST_IN_REGISTERS;
 use super::buffers::{Plan, Succession};
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::ScalarType;
@@ -115,13 +116,25 @@ fn replaces_columns(
     let reads_first = || {
         let body = &stmt.regions[0];
         let last_read = last_uses(function, plan, body).get(&source).copied();
-        matches!(first_writes(function, plan, body)[..], [(_, write)] if last_read < Some(write))
+        let waits =
+            plan.column_readers.contains_key(&source) && has_short_columns(function, source);
+        matches!(first_writes(function, plan, body)[..], [(_, write)] if waits || last_read < Some(write))
     };
     stores(plan, stmt)
         && (becomes == result && function.ty(*own).dims.len() == 2)
         && plan.used_by_element.contains(&source)
         && !stmt.any(&mut |read| strays(read))
         && reads_first()
+}
+
+/// Whether a call's result for one column can wait in registers, in a matrix that is worth moving
+/// out of the nearest cache's way but too small for bands.
+fn has_short_columns(function: &Function, matrix: Var) -> bool {
+    let ty = function.ty(matrix);
+    let bytes =
+        ty.count().as_constant().map(|count| count.saturating_mul(ty.scalar.bytes() as i64));
+    ty.dims[0].as_constant().is_some_and(|rows| rows <= MOST_IN_REGISTERS as i64)
+        && bytes.is_some_and(|bytes| (4 << 10..64 << 10).contains(&bytes))
 }
 
 fn room(function: &Function, var: Var) -> Room {
@@ -172,7 +185,9 @@ fn first_writes(function: &Function, plan: &Plan, region: &Region) -> Vec<(Var, 
     for (position, stmt) in region.stmts.iter().enumerate().rev() {
         for &var in stmt.results.iter().filter(|&&var| function.ty(var).is_array()) {
             let successor = plan.successors.get(&var).map(|&(next, _)| next);
-            let host = plan.column_readers.get(&var).map(|reader| reader.results[0]);
+            let reader =
+                plan.column_readers.get(&var).filter(|_| !has_short_columns(function, var));
+            let host = reader.map(|reader| reader.results[0]);
             let next = successor.or(host).and_then(|next| becomes.get(&next).copied());
             if let Some(result) = is_result(var).then_some(var).or(next) {
                 becomes.insert(var, result);
