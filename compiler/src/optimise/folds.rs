@@ -3,7 +3,7 @@
 //!     steps i with s from z -> s + x[i]     ==>     z + reduce i from 0 -> x[i]
 //!
 //! That holds for `min` and `max`, and for sums, products and logic on integers. Changes no result
-//! but the sign of a zero, which `min` and `max` leave open.
+//! but the sign of a zero, which `min` and `max` leave open unless `--strict-fp` is given.
 
 use super::Context;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
@@ -20,7 +20,8 @@ fn region(function: &mut Function, body: &mut Region, context: &Context, has_cha
     for mut stmt in std::mem::take(&mut body.stmts) {
         let inner = stmt.regions.iter_mut();
         crate::with_stack(|| inner.for_each(|each| region(function, each, context, has_changed)));
-        match updates(function, &stmt).filter(|_| !context.graph.prints(&stmt)) {
+        let is_free = |_: &_| !context.strict_fp && !context.graph.prints(&stmt);
+        match updates(function, &stmt).filter(is_free) {
             Some(updates) => {
                 as_reduction(function, stmt, updates, &mut body.stmts);
                 *has_changed = true;

@@ -7,6 +7,7 @@ mod fuse;
 mod hoist;
 mod interior;
 mod recompute;
+mod siblings;
 mod simplify;
 mod states;
 mod tabulate;
@@ -19,6 +20,18 @@ use crate::source::Sources;
 
 /// Each round fuses one more level of nesting.
 const MOST_ROUNDS: usize = 24;
+
+/// A pass that says whether it changed the function.
+type Reshaping = fn(&Function, &Context, &mut bool) -> Function;
+
+/// Each waits until fusion and those before it have nothing left to do.
+const RESHAPINGS: [(&str, Reshaping); 5] = [
+    ("hoist", hoist::hoist),
+    ("free folds", folds::free_folds),
+    ("loosen states", |f, _, has_changed| states::loosen_states(f.clone(), has_changed)),
+    ("recompute", |f, _, has_changed| recompute::recompute(f.clone(), has_changed)),
+    ("join siblings", |f, _, has_changed| siblings::join_siblings(f.clone(), has_changed)),
+];
 
 /// What a pass may know beyond the function that it rewrites.
 struct Context<'a> {
@@ -48,27 +61,18 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
         }
         let mut size = usize::MAX;
         for _ in 0..MOST_ROUNDS {
-            let mut has_fused = false;
+            let mut has_changed = false;
             driver.run("simplify", id, simplify::simplify);
             driver.run("remove dead code", id, dead::remove_dead_code);
             // Views go in `simplify`, which leaves `fuse` to see the true uses of the rest.
-            driver.run("fuse", id, |function, _| fuse::fuse(function.clone(), &mut has_fused));
-            if !has_fused && options.level >= OptLevel::O2 {
-                driver.run("hoist", id, |f, context| hoist::hoist(f, context, &mut has_fused));
-            }
-            if !has_fused && options.level >= OptLevel::O2 && !options.strict_fp {
-                driver.run("free folds", id, |f, c| folds::free_folds(f, c, &mut has_fused));
-            }
-            if !has_fused && options.level >= OptLevel::O2 {
-                driver.run("loosen states", id, |f, _| {
-                    states::loosen_states(f.clone(), &mut has_fused)
-                });
-            }
-            if !has_fused && options.level >= OptLevel::O2 {
-                driver.run("recompute", id, |f, _| recompute::recompute(f.clone(), &mut has_fused));
+            driver.run("fuse", id, |function, _| fuse::fuse(function.clone(), &mut has_changed));
+            for &(name, pass) in RESHAPINGS.iter().filter(|_| options.level >= OptLevel::O2) {
+                if !has_changed {
+                    driver.run(name, id, |f, context| pass(f, context, &mut has_changed));
+                }
             }
             let previous = std::mem::replace(&mut size, driver.program.function(id).body.size());
-            if size == previous && !has_fused {
+            if size == previous && !has_changed {
                 break;
             }
         }

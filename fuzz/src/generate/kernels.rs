@@ -77,6 +77,7 @@ impl Generator {
             "fun line -> reverse (scan (+) 0 (reverse line))",
             "fun line -> map2 (-) (rotate 1 line) line",
             "fun line -> map (fun v -> v - sum line) line",
+            "fun line -> let (a, b) = (sum line, sum (reverse line)) in map (fun v -> a - b + v) line",
             "fun line -> let total = fold (+) 0 line in map (fun v -> total - v) line",
         ]);
         let mut lengths = lengths.to_vec();

@@ -14,6 +14,7 @@ fn the_fft_at_1024_is_a_few_instances_that_compute_no_sine() {
     let each_call = per_call(&ir);
     assert!(!each_call.contains("sin(") && !each_call.contains("cos("), "{each_call}");
     assert!(!each_call.contains("check"), "{each_call}");
+    assert_eq!(workspace("--size n=1024", FFT), "0 bytes");
 }
 
 #[test]

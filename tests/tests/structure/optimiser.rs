@@ -146,6 +146,16 @@ fn a_fold_is_vectorised_only_if_its_order_cannot_matter() {
 }
 
 #[test]
+fn reductions_along_one_array_join_unless_one_needs_the_other() {
+    let loops = |body: &str| {
+        let ir = emit("ir", "", &format!("let main (u : [n]f32) (v : [n]f32) = {body}"));
+        lines_with(&ir, "= reduce").len()
+    };
+    assert_eq!(loops("dot u v / (sqrt (dot u u) * sqrt (dot v v))"), 1);
+    assert_eq!(loops("let total = sum u in sum (map (fun a -> a - total) u)"), 2);
+}
+
+#[test]
 fn a_small_constant_power_needs_no_logarithm_unless_its_bits_must_stay() {
     let source = "let main (x : [n]f64) = map (fun v -> pow v 1.5) x";
     assert!(!emit("ir", "", source).contains("pow("));
