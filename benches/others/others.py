@@ -25,10 +25,26 @@ def own(
     return Workload(name, program, sizes, inputs, shapes[-1], formula, flops, **more)
 
 
+def slide(taps: Any, x: Any) -> Any:
+    """A valid correlation along the first axis."""
+    return sum(tap * x[j : len(x) - len(taps) + 1 + j] for j, tap in enumerate(taps))
+
+
+def slide2(kernel: Any, x: Any) -> Any:
+    """The same along the first two."""
+    h = len(x) - len(kernel) + 1
+    rows = (slide(taps, x[i : i + h].swapaxes(0, 1)) for i, taps in enumerate(kernel))
+    total: Any = sum(rows)
+    return total.swapaxes(0, 1)
+
+
+def energy(xp: Any, pos: Any, mass: Any) -> Any:
+    i, j = xp.tril_indices(len(mass), -1)
+    return -(mass[i] * mass[j] / xp.linalg.norm(pos[i] - pos[j], axis=1)).sum()
+
+
 def separable(xp: Any, taps: Any, img: Any) -> Any:
-    h, w = (side - len(taps) + 1 for side in img.shape)
-    across: Any = sum(tap * img[:, j : j + w] for j, tap in enumerate(taps))
-    return sum(tap * across[i : i + h] for i, tap in enumerate(taps))
+    return slide(taps, slide(taps, img.T).T)
 
 
 def sobel(xp: Any, img: Any) -> Any:
@@ -89,4 +105,70 @@ WORKLOADS = [
     ),
     own("column_sums", MATRIX, [(H, W), (W,)], lambda xp, x: x.sum(axis=0), H * W),
     own("transposed", MATRIX, [(H, W), (W, H)], lambda xp, x: x.T, H * W),
+    own(
+        "fir_interleaved",
+        dict(k=25, n=44100, c=2),
+        [(25,), (44124, 2), (44100, 2)],
+        lambda xp, taps, x: slide(taps, x),
+        2 * 25 * 44100 * 2,
+    ),
+    own(
+        "fir_clamped",
+        dict(k=15, n=50021),
+        [(15,), (50021,), (50021,)],
+        lambda xp, taps, x: slide(taps, xp.pad(x, 7, mode="edge")),
+        2 * 15 * 50021,
+    ),
+    own(
+        "conv2d_rgb",
+        dict(r=5, s=3, h=301, w=451),
+        [(5, 3), (305, 453, 3), (301, 451, 3)],
+        lambda xp, kernel, x: slide2(kernel, x),
+        90 * 301 * 451,
+    ),
+    own(
+        "conv2d_mirror",
+        dict(h=375, w=501),
+        [(5, 5), (375, 501), (375, 501)],
+        lambda xp, kernel, x: slide2(kernel, xp.pad(x, 2, mode="reflect")),
+        50 * 375 * 501,
+    ),
+    own(
+        "matmul_batched",
+        dict(b=5003, m=3, k=3, n=3),
+        [(5003, 3, 3)] * 3,
+        lambda xp, a, b: a @ b,
+        54 * 5003,
+    ),
+    own(
+        "row_normalise",
+        dict(m=H, n=300),
+        [(H, 300)] * 2,
+        lambda xp, x: x / xp.linalg.norm(x, axis=1, keepdims=True),
+        3 * H * 300,
+    ),
+    own(
+        "max_difference",
+        dict(n=30011),
+        [(30011,), (30011,), ()],
+        lambda xp, u, v: xp.abs(u - v).max(),
+        3 * 30011,
+    ),
+    own(
+        "cosine",
+        dict(n=1537),
+        [(1537,), (1537,), ()],
+        lambda xp, u, v: u @ v / xp.sqrt((u @ u) * (v @ v)),
+        6 * 1537,
+        value_range=(0.0, 1.0),
+    ),
+    own(
+        "nbody_energy",
+        dict(n=901),
+        [(901, 3), (901,), ()],
+        energy,
+        6 * 901 * 901,
+        dtype="float64",
+        value_range=(0.0, 1.0),
+    ),
 ]
