@@ -24,6 +24,8 @@ const MIDDLE_SIZES: &[i64] = &[23, 24, 31, 32, 33, 47, 48, 60, 63, 64, 65, 97, 1
 /// Enough to be threaded and tiled for the cache, and for a reduction to go by blocks.
 const LARGE_SIZES: &[i64] = &[511, 1024, 1025, 2049, 4099, 8192, 20_011, 32_769];
 const LARGE_ONE_IN: u32 = 40;
+/// A kernel uses all that it computes, so a fault in the blocks of a long loop shows there.
+const LARGE_KERNEL_ONE_IN: u32 = 4;
 /// For two axes at once, past a block of a panel or a strip.
 const BROAD_SIZES: &[i64] = &[65, 97, 130, 257, 300, 513];
 const KERNEL_ONE_IN: u32 = 4;
@@ -75,8 +77,8 @@ struct Generator {
 /// `fuel` is about the most operations that the program has.
 pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
     let mut rng = Rng::with_seed(number.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    let is_large = rng.u32(..LARGE_ONE_IN) == 0;
     let is_kernel = rng.u32(..KERNEL_ONE_IN) == 0;
+    let is_large = rng.u32(..if is_kernel { LARGE_KERNEL_ONE_IN } else { LARGE_ONE_IN }) == 0;
     let samples =
         std::array::from_fn(|at| sample(&mut rng, is_large && at == 0, is_kernel && at == 0));
     let mut generator = Generator {
