@@ -214,6 +214,14 @@ fn a_function_composed_with_itself_at_each_of_40_levels() {
 }
 
 #[test]
+fn a_long_recursion_over_a_static_size() {
+    let source = "val count : <n> -> int
+                  let rec count <n> = if n == 0 then 0 else 1 + count <n-1>
+                  let main (x : int) = x + count <20000>";
+    assert_eq!(capped(source, "ulimit -t 10; lszc p.lsz && ./p 1").success(), "20001\n");
+}
+
+#[test]
 fn a_large_static_size_makes_no_more_code_than_a_small_one() {
     let lines = |size: usize| {
         let source =

@@ -16,8 +16,7 @@ const CROWDED: usize = 20_000;
 /// A heavy definition that returns a function is unfolded so often, and then returns it on the
 /// heap. Otherwise composing a function with itself at each level would take exponential time.
 const MOST_UNFOLDINGS: usize = 64;
-/// A static call that takes more steps than this, or leaves more statements, waits for run time.
-const UNFOLDING_FUEL: usize = 100_000;
+/// A static call that leaves more statements than this waits for run time.
 const UNFOLDED_STATEMENTS: usize = 64;
 
 impl<'p> Closure<'p> {
@@ -187,7 +186,7 @@ impl<'p> Elaborator<'p> {
         }
         let (emitted, failure) = (self.frame.emitted, self.frame.certain_failure.clone());
         let mut stmts = Vec::new();
-        self.frame.fuel = Some(UNFOLDING_FUEL);
+        self.frame.fuel = Some(self.budget.unfolding_fuel(id));
         let outcome =
             self.inside(&mut stmts, false, |this| this.enter(id, closure, this.frame.span));
         self.frame.fuel = None;

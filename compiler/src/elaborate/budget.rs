@@ -27,6 +27,10 @@ const CLOSURE_GROWTH: usize = 4;
 /// heap. Under a dynamic condition, which only the data will end, an unfolding counts for more.
 const RETURN_BUDGET: usize = 256;
 const GUARDED_RETURN: usize = 64;
+/// A static call that takes more steps than this waits for run time. Each instance of a recursion
+/// tries the rest of it again, so each level has half the steps of the last, down to the least.
+const UNFOLDING_FUEL: usize = 100_000;
+const LEAST_FUEL: usize = 1000;
 
 #[derive(Default)]
 pub struct Budget {
@@ -80,6 +84,11 @@ pub struct Allowance {
 impl Budget {
     pub fn new(is_patient: bool) -> Self {
         Self { is_patient, ..Self::default() }
+    }
+
+    pub fn unfolding_fuel(&self, id: DefId) -> usize {
+        let levels = self.lineage.nests.get(&id).map_or(0, |nest| nest.levels);
+        UNFOLDING_FUEL.unbounded_shr(levels as u32).max(LEAST_FUEL)
     }
 }
 
