@@ -214,6 +214,25 @@ fn a_function_composed_with_itself_at_each_of_40_levels() {
 }
 
 #[test]
+fn a_local_function_used_twice_at_each_of_40_levels() {
+    for value in [
+        "fun (v : int) -> f (f v)",
+        "fun (v : int) -> f (g v)",
+        "(fun p q (v : int) -> p (q v)) f g",
+    ] {
+        let levels = repeat(40, |i| {
+            let kept = if i == 11 { "let small = f in" } else { "" };
+            format!("let f = {value} in let g = f in {kept}")
+        });
+        let source = format!(
+            "let main (x : int) = let f = fun (v : int) -> v + x in let g = f in
+             {levels} if x < 0 then f x else small x"
+        );
+        assert_gives(&source, "1", "4097");
+    }
+}
+
+#[test]
 fn a_long_recursion_over_a_static_size() {
     let source = "val count : <n> -> int
                   let rec count <n> = if n == 0 then 0 else 1 + count <n-1>

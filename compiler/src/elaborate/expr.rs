@@ -62,8 +62,9 @@ impl<'p> Elaborator<'p> {
                 self.apply(&function, argument)?
             }
             ExprKind::Let { pattern, value, body } => {
-                let value = self.expr(value, env)?;
-                self.bind(pattern, value, body.span, env);
+                let val = self.expr(value, env)?;
+                let val = self.shared(val, &value.ty, env)?;
+                self.bind(pattern, val, body.span, env);
                 self.expr(body, env)?
             }
             ExprKind::Define { definitions, body } => {

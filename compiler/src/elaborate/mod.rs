@@ -15,6 +15,7 @@ mod expr;
 mod instance;
 mod intrinsic;
 mod print;
+mod repeats;
 mod survey;
 mod value;
 

@@ -24,11 +24,18 @@ pub struct Profile {
     is_finished: bool,
 }
 
+/// The size of a `fun`, and how often it names each variable that it captures.
+pub struct Usage {
+    pub nodes: usize,
+    pub captured: Vec<usize>,
+}
+
 pub struct Survey<'p> {
     program: &'p Program,
     profiles: FxHashMap<DefId, Profile>,
     definitions: FxHashMap<DefId, Rc<Captures>>,
     lambdas: FxHashMap<Lambda<'p>, Rc<Captures>>,
+    usages: FxHashMap<Lambda<'p>, Rc<Usage>>,
 }
 
 fn children(expr: &Expr) -> Vec<&Expr> {
@@ -82,8 +89,8 @@ impl Captures {
 
 impl<'p> Survey<'p> {
     pub fn new(program: &'p Program) -> Self {
-        let (profiles, definitions, lambdas) = Default::default();
-        Self { program, profiles, definitions, lambdas }
+        let (profiles, definitions, lambdas, usages) = Default::default();
+        Self { program, profiles, definitions, lambdas, usages }
     }
 
     pub fn profile(&mut self, id: DefId) -> Profile {
@@ -134,6 +141,24 @@ impl<'p> Survey<'p> {
             self.lambdas.insert(lambda, mentioned.within(env));
         }
         self.lambdas[&lambda].clone()
+    }
+
+    pub fn usage(&mut self, lambda: Lambda<'p>) -> Rc<Usage> {
+        let measure = || {
+            let (mut nodes, mut uses) = (0, FxHashMap::<LocalId, usize>::default());
+            let mut pending = vec![lambda.body];
+            while let Some(expr) = pending.pop() {
+                nodes += 1;
+                if let ExprKind::Local(local) = expr.kind {
+                    *uses.entry(local).or_default() += 1;
+                }
+                pending.extend(children(expr));
+            }
+            let locals = self.lambdas[&lambda].locals.iter();
+            let captured = locals.map(|local| uses.get(local).copied().unwrap_or(0)).collect();
+            Rc::new(Usage { nodes, captured })
+        };
+        self.usages.entry(lambda).or_insert_with(measure).clone()
     }
 
     fn mention_definition(&self, id: DefId, mentioned: &mut Captures) {
