@@ -233,6 +233,22 @@ fn a_local_function_used_twice_at_each_of_40_levels() {
 }
 
 #[test]
+fn three_hundred_functions_that_end_by_calling_each_other() {
+    let states = repeat(300, |i| {
+        let (word, next, other) = (if i == 0 { "let rec" } else { "and" }, i + 1, 7 * i);
+        format!(
+            "{word} s{i} (c : int) (x : [n]int) : [n]int = if c == 0 then x
+             else if c % 2 == 0 then s{} (c - 1) x else s{} (c - 1) (update x (wrap c) {i})",
+            next % 300,
+            other % 300
+        )
+    });
+    let source = format!("{states}let main (c : int) (x : [n]int) = s0 c x");
+    let outcome = capped(&source, "lszc p.lsz && ./p 9 [0,0,0] && lszc eval p.lsz 9 [0,0,0]");
+    assert_eq!(outcome.success(), "[57, 100, 8]\n".repeat(2));
+}
+
+#[test]
 fn a_long_recursion_over_a_static_size() {
     let source = "val count : <n> -> int
                   let rec count <n> = if n == 0 then 0 else 1 + count <n-1>

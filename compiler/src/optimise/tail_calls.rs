@@ -9,7 +9,7 @@ use crate::ir::calls::{CallGraph, callees, components};
 use crate::ir::{
     Function, FunctionId, Int, Op, Operand, Program, Region, Renamer, Stmt, Type, Var,
 };
-use crate::scalar::Prim;
+use crate::scalar::{Prim, Scalar, ScalarType};
 use rustc_hash::FxHashMap;
 
 pub fn loop_tail_calls(program: &mut Program) {
@@ -103,11 +103,15 @@ fn make_loop(program: &mut Program, id: FunctionId) {
     function.body = Region::new(params, vec![whole], yielded);
 }
 
-/// Every array's lengths and then the values, as the merged function takes one member's arguments.
-/// With lengths of their own, the arrays of the members that are not running can be empty.
-fn spread(function: &Function, args: &[Operand]) -> Vec<Operand> {
-    let lengths = args.iter().flat_map(|arg| function.type_of(arg).dims).map(Operand::from);
-    lengths.chain(args.iter().cloned()).collect()
+/// Puts a member's arguments in its slots of the merged function's, each array after its lengths.
+/// With lengths of their own, the arrays that the running member does not take can be empty.
+fn fill(all: &mut [Operand], slots: &[Var], function: &Function, args: &[Operand]) {
+    for (slot, arg) in slots.iter().zip(args) {
+        let lengths = function.type_of(arg).dims;
+        let places = &mut all[slot.index() - lengths.len()..];
+        let values = lengths.into_iter().map(Operand::from).chain([arg.clone()]);
+        places.iter_mut().zip(values).for_each(|(place, value)| *place = value);
+    }
 }
 
 /// The lengths of a statement's results that are not results themselves.
@@ -116,7 +120,7 @@ fn outer_lengths<'a>(function: &'a Function, results: &'a [Var]) -> impl Iterato
     dims.filter(|dim| !dim.vars().any(|var| results.contains(&var)))
 }
 
-/// A function of the results' lengths, a tag and every member's parameters. Members call it.
+/// A function of the results' lengths, a tag and the members' parameters. Members call it.
 fn merge(program: &mut Program, group: &[FunctionId]) -> FunctionId {
     let id = FunctionId::new(program.functions.len());
     let mut members: Vec<_> = group.iter().map(|&each| program.function(each).clone()).collect();
@@ -126,15 +130,14 @@ fn merge(program: &mut Program, group: &[FunctionId]) -> FunctionId {
     let lengths = outer_lengths(&members[0], &template.results).count();
     let lengths: Vec<_> = (0..lengths).map(|_| merged.fresh(Type::int(), None)).collect();
     let tag = merged.fresh(Type::int(), Some("callee".into()));
-    let blocks: Vec<_> =
-        members.iter().map(|member| parameter_block(&mut merged, member)).collect();
+    let slots = parameter_slots(&mut merged, &members);
     let params: Vec<_> = (0..merged.vars.len()).map(Var::new).collect();
     let unchanged = merged.operands(&params);
 
-    let mut body = None;
-    for (position, member) in members.iter().enumerate().rev() {
-        let own = &unchanged[blocks[position].end - member.body.params.len()..blocks[position].end];
-        let renamed = member.body.params.iter().copied().zip(own.iter().cloned()).collect();
+    let mut cases = Vec::new();
+    for (position, member) in members.iter().enumerate() {
+        let own = merged.operands(&slots[position]);
+        let renamed = member.body.params.iter().copied().zip(own).collect();
         let mut renamer = Renamer { source: Some(&member.vars), target: &mut merged, renamed };
         let mut case = renamer.region(&Region { params: Vec::new(), ..member.body.clone() });
         each_tail_call(&mut case, &mut |callee, site| {
@@ -142,39 +145,58 @@ fn merge(program: &mut Program, group: &[FunctionId]) -> FunctionId {
                 let call = last(site);
                 let mut args = unchanged.clone();
                 args[tag.index()] = Int::from(next as i64).into();
-                args.splice(blocks[next].clone(), spread(&merged, &call.args));
+                fill(&mut args, &slots[next], &merged, &call.args);
                 (call.op, call.args) = (Op::Call(id), args);
             }
         });
-        body = Some(match body {
-            None => case,
-            Some(others) => {
-                let is_this = merged.fresh(Type::scalar(crate::scalar::ScalarType::Bool), None);
-                let compared = vec![Int::var(tag).into(), Int::from(position as i64).into()];
-                let test = Stmt::new(vec![is_this], Op::Prim(Prim::Eq), compared, template.span);
-                let results = results_like(&mut merged, &members[0], &template.results, &lengths);
-                let yielded = merged.operands(&results);
-                let switch = Stmt::new(results, Op::If, vec![Operand::Var(is_this)], template.span);
-                Region::new(Vec::new(), vec![test, switch.with(case).with(others)], yielded)
-            }
-        });
+        cases.push((position, case));
     }
-    merged.body = Region { params, ..body.unwrap_or_default() };
+    // Neighbours join in pairs, so that the switch is a shallow tree. Each has its first tag.
+    while cases.len() > 1 {
+        let mut pending = std::mem::take(&mut cases).into_iter();
+        while let Some((first, lower)) = pending.next() {
+            let Some((middle, upper)) = pending.next() else {
+                cases.push((first, lower));
+                break;
+            };
+            let is_lower = merged.fresh(Type::scalar(ScalarType::Bool), None);
+            let compared = vec![Int::var(tag).into(), Int::from(middle as i64).into()];
+            let test = Stmt::new(vec![is_lower], Op::Prim(Prim::Lt), compared, template.span);
+            let results = results_like(&mut merged, &members[0], &template.results, &lengths);
+            let yielded = merged.operands(&results);
+            let switch = Stmt::new(results, Op::If, vec![Operand::Var(is_lower)], template.span);
+            let stmts = vec![test, switch.with(lower).with(upper)];
+            cases.push((first, Region::new(Vec::new(), stmts, yielded)));
+        }
+    }
+    merged.body = Region { params, ..cases.pop().unwrap_or_default().1 };
     for (position, mut member) in members.into_iter().enumerate() {
-        forward(&mut member, &merged, id, position, blocks[position].clone());
+        forward(&mut member, &merged, id, position, &slots[position]);
         program.functions[group[position].index()] = member;
     }
     program.functions.push(merged);
     id
 }
 
-fn parameter_block(merged: &mut Function, member: &Function) -> std::ops::Range<usize> {
-    let start = merged.vars.len();
-    let infos = member.body.params.iter().map(|param| &member.vars[param.index()]);
-    let mut own_lengths = |ty: &Type| ty.map_dims(|_| Int::var(merged.fresh(Type::int(), None)));
-    let typed: Vec<_> = infos.map(|info| (own_lengths(&info.ty), info.name.clone())).collect();
-    typed.into_iter().for_each(|(ty, name)| _ = merged.fresh(ty, name));
-    start..merged.vars.len()
+/// The parameter of the merged function for each parameter of each member. Members share those of
+/// one element type and rank, so that a call's length does not grow with their number.
+fn parameter_slots(merged: &mut Function, members: &[Function]) -> Vec<Vec<Var>> {
+    let mut shared = FxHashMap::default();
+    let slots_of = |member: &Function| {
+        let mut counts = FxHashMap::<_, usize>::default();
+        let slot = |param: &Var| {
+            let info = &member.vars[param.index()];
+            let kind = (info.ty.scalar, info.ty.dims.len());
+            let count = counts.entry(kind).or_default();
+            *count += 1;
+            *shared.entry((kind, *count)).or_insert_with(|| {
+                let ty = info.ty.map_dims(|_| Int::var(merged.fresh(Type::int(), None)));
+                merged.fresh(ty, info.name.clone())
+            })
+        };
+        member.body.params.iter().map(slot).collect()
+    };
+    members.iter().map(slots_of).collect()
 }
 
 fn results_like(
@@ -196,35 +218,25 @@ fn results_like(
 }
 
 /// Makes a member's body one call of the merged function.
-fn forward(
-    member: &mut Function,
-    merged: &Function,
-    id: FunctionId,
-    tag: usize,
-    block: std::ops::Range<usize>,
-) {
+fn forward(member: &mut Function, merged: &Function, id: FunctionId, tag: usize, slots: &[Var]) {
     let template = last(&mut member.body).clone();
     let mut args: Vec<Operand> =
         outer_lengths(member, &template.results).cloned().map(Into::into).collect();
     args.push(Int::from(tag as i64).into());
     member.body.stmts.clear();
     while args.len() < merged.body.params.len() {
-        let ty = merged.ty(Var::new(args.len()));
-        if args.len() == block.start && !block.is_empty() {
-            args.extend(spread(member, &member.operands(&member.body.params)));
-        } else if ty.is_array() {
+        let slot = Var::new(args.len());
+        let ty = merged.ty(slot);
+        if ty.is_array() && !slots.contains(&slot) {
             let empty = member.fresh(ty.map_dims(|_| Int::default()), None);
-            member.body.stmts.push(Stmt::new(
-                vec![empty],
-                Op::Undefined,
-                Vec::new(),
-                template.span,
-            ));
+            let stmt = Stmt::new(vec![empty], Op::Undefined, Vec::new(), template.span);
+            member.body.stmts.push(stmt);
             args.push(Operand::Var(empty));
         } else {
-            args.push(crate::scalar::Scalar::zero(ty.scalar).into());
+            args.push(Scalar::zero(ty.scalar).into());
         }
     }
+    fill(&mut args, slots, member, &member.operands(&member.body.params));
     member.body.stmts.push(Stmt::new(template.results, Op::Call(id), args, template.span));
     member.from_recursion = false;
 }
