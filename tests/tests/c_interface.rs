@@ -203,6 +203,14 @@ fn a_name_that_c_has_taken_is_an_error() {
 }
 
 #[test]
+fn the_header_has_the_comments_on_both_a_val_and_its_let() {
+    let scratch = Scratch::new();
+    scratch.write("lib.lsz", "--| What.\nval main : int -> int\n--| How.\nlet main x = x\n");
+    let header = scratch.shell("lszc --emit=shared lib.lsz && cat lib.h").success();
+    assert!(header.contains("What.") && header.contains("How."), "{header}");
+}
+
+#[test]
 fn the_header_gives_docs_and_lengths_and_replaces_only_its_own_kind() {
     let scratch = Scratch::new();
     scratch

@@ -206,7 +206,8 @@ impl Checker<'_> {
         });
         let id = self.reserve(definition, bounds, patterns);
         if let Some(doc) = val.and_then(|val| val.doc) {
-            self.program.definitions[id.index()].doc = Some(doc.to_owned());
+            let both = [Some(doc), definition.doc].into_iter().flatten().collect::<Vec<_>>();
+            self.program.definitions[id.index()].doc = Some(both.join("\n\n"));
         }
         let draft = self.draft(ty, &names);
         // Recursion is polymorphic only in the variables that a signature names.
