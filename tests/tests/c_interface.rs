@@ -85,6 +85,19 @@ fn a_failure_is_a_status_and_the_context_goes_on() {
 }
 
 #[test]
+fn sizes_whose_product_no_buffer_has_are_bad_input() {
+    let source = "entry total (x : [h][w]int) = sum (map sum x)
+        entry table (x : [n]int) = for i, j -> x[i] * x[j]";
+    let body = r#"int64_t x[] = {1, 2}, y[4], huge = (int64_t)1 << 32;
+        assert(lib_total(ctx, huge, huge, x, y) == 2 && strstr(lib_error(ctx), "x cannot have"));
+        assert(lib_total(ctx, huge, huge / 8, x, y) == 2);
+        assert(lib_table(ctx, huge, x, y) == 2 && strstr(lib_error(ctx), "the result cannot"));
+        assert(lib_table(ctx, 2, x, y) == 0);
+        printf("%ld", (long)y[3]);"#;
+    assert_eq!(call_from_c(source, "", body), "4");
+}
+
+#[test]
 fn a_coroutine_and_a_thread_with_little_stack_can_call() {
     let scratch = Scratch::new();
     scratch.write(

@@ -6,7 +6,7 @@ use super::value::{Addr, Array, Copies, Val, vector};
 use super::{Lowered, Writer};
 use crate::entry::MAX_ENTRY_SIZE;
 use crate::ir::print::Names;
-use crate::ir::{Entry, EntryResult, Type, Var};
+use crate::ir::{Entry, EntryResult, Int, Type, Var};
 use crate::lir::{self, Binary, Expr, Failure};
 use crate::scalar::{Prim, Scalar, ScalarType};
 use crate::typed::MAX_LENGTH;
@@ -38,6 +38,7 @@ impl<'a> Writer<'a, '_> {
             let address = self.code.param(POINTER);
             match result {
                 EntryResult::Fixed(ty) => {
+                    self.refuse_too_many(ty, "the result")?;
                     let dims =
                         ty.dims.iter().map(|dim| self.length(dim)).collect::<Lowered<_>>()?;
                     wanted.push(Some(Copies::one(Array::dense(ty.scalar, address, dims, 1))));
@@ -94,8 +95,24 @@ impl<'a> Writer<'a, '_> {
                 self.fail_if(fails, Failure::BadInput, &message, &[length])?;
             }
         }
+        self.refuse_too_many(ty, name)?;
         let array = Array::dense(ty.scalar, self.code.param(POINTER), dims, 1);
         Ok(if ty.is_array() { array.into() } else { self.load(&array) })
+    }
+
+    /// Lengths that each fit may have a product that no buffer has, and offsets would then wrap.
+    fn refuse_too_many(&mut self, ty: &Type, name: &str) -> Lowered<()> {
+        let count = ty.dims.iter().try_fold(Int::constant(1), |count, dim| count.checked_mul(dim));
+        let Some(count) = count.filter(|count| ty.dims.len() > 1 && count.degree() > 0) else {
+            return Ok(());
+        };
+        let [most, exact] = [MAX_LENGTH.into(), self.length(&count)?].map(Val::Int);
+        let (overflows, exceeds) =
+            (self.overflows(&count, 0), self.prim(Prim::Lt, &[most, exact])?);
+        let exceeds = self.value(&exceeds, 1);
+        let fails = self.code.binary(Binary::Or, overflows, exceeds);
+        let message = format!("{name} cannot have more than 2^60 elements");
+        self.fail_if(fails, Failure::BadInput, &message, &[])
     }
 
     fn refuse_outside(&mut self, index: &Val, length: &Addr, message: &str) -> Lowered<()> {
