@@ -12,6 +12,8 @@ pub struct Summary {
     pub is_recursive: bool,
     /// The number of calls to it in the program's text, with one for being an entry.
     pub callers: usize,
+    /// The statements of its group, with a callee's own at each call.
+    pub size: usize,
 }
 
 #[derive(Debug, Default)]
@@ -65,9 +67,10 @@ impl CallGraph {
             let prints = stmts().any(|stmt| graph.prints(stmt));
             let can_fail = stmts().any(|stmt| graph.can_fail(stmt));
             let is_recursive = group.len() > 1 || edges[group[0].index()].contains(&group[0]);
+            let size = stmts().fold(0, |sum, stmt| graph.size(stmt).saturating_add(sum));
             for id in &group {
                 let summary = &mut graph.summaries[id.index()];
-                *summary = Summary { prints, can_fail, is_recursive, ..*summary };
+                *summary = Summary { prints, can_fail, is_recursive, size, ..*summary };
             }
             graph.groups.push(group);
         }
@@ -80,6 +83,15 @@ impl CallGraph {
 
     pub fn reachable(&self) -> impl Iterator<Item = FunctionId> {
         self.groups.iter().flatten().copied()
+    }
+
+    fn size(&self, stmt: &Stmt) -> usize {
+        let mut size = 0usize;
+        stmt.walk(&mut |each| {
+            let called = if let Op::Call(callee) = each.op { self.summary(callee).size } else { 0 };
+            size = size.saturating_add(called).saturating_add(1);
+        });
+        size
     }
 
     pub fn prints(&self, stmt: &Stmt) -> bool {

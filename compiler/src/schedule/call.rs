@@ -6,6 +6,7 @@ use super::code::{BOOL, INT, POINTER};
 use super::value::{Addr, Array, Copies, Val, vector};
 use super::work::UNROLLING_BUDGET;
 use super::{Activation, Lowered, Tile, Writer};
+use crate::ir::calls::Summary;
 use crate::ir::{FunctionId, Stmt};
 use crate::lir::{self, Expr, Type, Value};
 use crate::options::OptLevel;
@@ -13,6 +14,8 @@ use rustc_hash::FxHashMap;
 
 /// On one lane, a callee that weighs more keeps its own function.
 const LIGHT_CALLEE: usize = 64;
+/// The cost of a callee with more statements is mostly guesses at the lengths of nested loops.
+const LARGE_CALLEE: usize = 2000;
 /// The cycles of any recursive call, whose true cost depends on values that are not known.
 const RECURSIVE_CYCLES: f64 = 1e6;
 
@@ -89,7 +92,10 @@ impl<'a> Writer<'a, '_> {
         if self.inlines(callee) {
             return self.inline(stmt, callee, &args);
         }
-        let is_recursive = self.analyses.graph.summary(callee).is_recursive;
+        let Summary { is_recursive, size, .. } = self.analyses.graph.summary(callee);
+        if size > LARGE_CALLEE && args.iter().any(|vals| self.has_rows_apart(vals.get(0))) {
+            return Err("it calls a large function on rows of dynamic length");
+        }
         let (function, Tile { lanes, mask, .. }) = (self.active.function, self.tile);
         let mut arguments = Vec::new();
         // A recursion may multiply its strides without end, and its versions are costly to compile.
@@ -152,6 +158,13 @@ impl<'a> Writer<'a, '_> {
         let function = crate::with_stack(|| self.instance(key, is_recursive))?;
         self.code.push(lir::Stmt::Call { results: returned, function, arguments });
         Ok(vals.into_iter().map(Copies::one).collect())
+    }
+
+    /// Whether each lane has a contiguous row of its own, at a dynamic distance from the next.
+    fn has_rows_apart(&mut self, val: &Val) -> bool {
+        let Val::Array(array) = val else { return false };
+        let Pattern::Strided(stride) = self.pattern(&array.offset).1 else { return false };
+        stride.as_constant().is_none() && array.strides.last() == Some(&1.into())
     }
 
     /// The array, or a copy of it, in which strides say where each lane's elements are.

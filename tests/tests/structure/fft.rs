@@ -62,3 +62,12 @@ fn a_batch_asks_for_its_next_row_only_if_it_is_large() {
     assert!(emit("llvm-ir", "--size b=256", batch).contains("llvm.prefetch"));
     assert!(!emit("llvm-ir", "--size b=2", batch).contains("llvm.prefetch"));
 }
+
+#[test]
+fn a_batch_of_dynamic_length_takes_one_row_at_a_time_but_its_columns_in_lanes() {
+    let batch = |body| format!("import signal\nlet main (x : [b][n]c64) = {body}");
+    let rows = emit("report", "", &batch("map fft x"));
+    assert!(rows.contains("it calls a large function on rows of dynamic length"), "{rows}");
+    let columns = emit("llvm-ir", "", &batch("transpose (map fft (transpose x))"));
+    assert!(columns.contains("fft.lanes="));
+}
