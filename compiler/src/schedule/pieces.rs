@@ -8,7 +8,7 @@ use super::value::{Addr, Copies, Val};
 use super::{Lowered, Tile, Writer};
 use crate::ir::typical::Typical;
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
-use crate::lir::{Binary, Unary};
+use crate::lir::{self, Binary, Unary};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
 
@@ -17,6 +17,8 @@ const MOST_CUTS: u32 = 4;
 /// A piece with less than this share of its loop is a border.
 const BORDER: f64 = 0.125;
 const LONGEST_BORDER: f64 = 64.0;
+/// A loop with borders is likely several times its guessed length, while they are no wider.
+const DYNAMIC_BORDER: f64 = 0.25;
 /// No loop that ends covers this distance, even at the steepest slope.
 const FAR: i64 = 1 << 62;
 const STEEPEST: i64 = 1024;
@@ -80,11 +82,12 @@ impl<'a, 's> Writer<'a, 's> {
         let may_cut = self.options.level >= OptLevel::O2 && path >> MOST_CUTS == 0 && !is_border;
         let Some(cut) = may_cut.then(|| self.next_cut(stmt, &stmt.regions[0])).flatten() else {
             let mut site = Site { piece: path, trips: stretch.trips, ..self.site(stmt) };
-            if is_border {
-                site.work = Addr::default();
+            if !is_border {
+                return each(self, site, stretch);
             }
-            let is_cold = self.tile.is_cold || is_border;
-            return self.in_tile(Tile { is_cold, ..self.tile }, |this| each(this, site, stretch));
+            site.work = Addr::default();
+            let weight = if stmt.args[0].int().degree() > 0 { DYNAMIC_BORDER } else { 1.0 };
+            return self.border(weight, |this| each(this, site, stretch));
         };
         // The first index at which the test differs from what it is far to the left.
         let (index, step) = (stmt.regions[0].params[0], cut.slope.abs());
@@ -110,6 +113,18 @@ impl<'a, 's> Writer<'a, 's> {
             let outcome = self.pieces_of(stmt, &side, (2 * path + u32::from(holds), own), each);
             self.active.decided.remove(&cut.test);
             outcome?;
+        }
+        Ok(())
+    }
+
+    /// Writes what seldom runs, and scales its cost to the loops around it.
+    fn border(&mut self, weight: f64, write: impl FnOnce(&mut Self) -> Lowered<()>) -> Lowered<()> {
+        let cold = Tile { is_cold: true, ..self.tile };
+        for mut stmt in self.block(|this| this.in_tile(cold, write))? {
+            if let lir::Stmt::For { trips, .. } = &mut stmt {
+                *trips *= weight;
+            }
+            self.code.push(stmt);
         }
         Ok(())
     }

@@ -149,3 +149,15 @@ fn wide_vectors_spill_to_an_aligned_stack_and_a_known_tail_needs_no_masked_store
     let code = emit_for("x86-64-v3", "llvm-ir", "", source);
     assert!(code.contains("stackrealign") && !code.contains("masked.store"), "{code}");
 }
+
+#[test]
+fn a_costly_border_does_not_turn_the_lanes_down_the_columns() {
+    for border in ["zero", "clamp", "mirror", "reflect"] {
+        let source = format!(
+            "import image\nlet main (k : [r][s]f32) (x : [h][w]f32) = filter2 {border} k x"
+        );
+        let ir = emit("ir", "", &source);
+        let loops = lines_with(&ir, "= build");
+        assert!(!loops[0].contains("vectorised") && loops[1].contains("vectorised"), "{ir}");
+    }
+}
