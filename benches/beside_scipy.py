@@ -80,10 +80,10 @@ def compare(program: Path, case: Case) -> bool:
 
 
 def compare_prime_length(program: Path, fft: Case) -> bool:
-    prime, power = (
-        time_program(program, Case(fft.name, "", fft.entry, fft.peer, (noise(n) + 0j,)))
-        for n in (PRIME, POWER_OF_TWO)
-    )
+    lengths = (PRIME, POWER_OF_TWO)
+    cases = [Case(fft.name, "", fft.entry, fft.peer, (noise(n) + 0j,)) for n in lengths]
+    turns = [[time_program(program, case) for case in cases] for _ in range(TURNS)]
+    prime, power = (min(turn[side] for turn in turns) for side in (0, 1))
     times = f"{show_seconds(prime)} at {PRIME:,} and {show_seconds(power)} at 2^20"
     print(f"\n`signal.fft` takes {times}: a ratio of {prime / power:.1f}.")
     return prime <= PRIME_BOUND * power
