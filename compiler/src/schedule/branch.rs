@@ -8,6 +8,9 @@ use crate::ir::{Op, Region, Stmt};
 use crate::lir::{self, Binary, Slot, Type, Unary, Value};
 use std::cell::RefCell;
 
+/// The most operations that are unrolled in what seldom runs.
+const RARE_UNROLLING: usize = 200;
+
 /// The loop that a branch may continue.
 struct Repetition {
     state: Cells,
@@ -263,5 +266,8 @@ impl<'a> Writer<'a, '_> {
             && stmt.args[0].int().as_constant().is_some_and(|length| length <= most)
             && stmt.args.iter().all(|arg| self.active.function.array(arg).is_none())
             && self.fits_unrolled(stmt)
+            && (!self.tile.is_cold
+                || self.reads_registers(stmt)
+                || self.weight(stmt).is_some_and(|weight| weight <= RARE_UNROLLING))
     }
 }

@@ -161,3 +161,13 @@ fn a_costly_border_does_not_turn_the_lanes_down_the_columns() {
         assert!(!loops[0].contains("vectorised") && loops[1].contains("vectorised"), "{ir}");
     }
 }
+
+#[test]
+fn the_taps_of_a_costly_border_stay_loops() {
+    let lines = |k: usize| {
+        let source =
+            format!("import image\nlet main (x : [h][w]f32) = median_filter <{k}> reflect x");
+        emit("llvm-ir", "", &source).lines().count()
+    };
+    assert!(lines(7) < 3 * lines(9));
+}
