@@ -15,6 +15,8 @@ use crate::scalar::ScalarType;
 const LONGEST_PASSED: i64 = 64;
 /// If no loop in an iteration is longer, each lane had better take an iteration.
 const SHORT: i64 = 16;
+/// The most statements that get a second version for short rows.
+const MOST_DOUBLED: usize = 200;
 
 /// An array of which each iteration reads one whole row, and nothing else.
 pub struct Row<'a> {
@@ -75,6 +77,7 @@ impl<'a> Writer<'a, '_> {
         let is_hot = self.tile.is_single() && !self.is_trial && !self.tile.is_cold;
         let is_by_rows = !rows.is_empty() && rows.iter().all(Option::is_some);
         (is_hot && is_by_rows && !site.has_call && site.obstacle.is_none()).then_some(())?;
+        (stmt.regions[0].size() <= MOST_DOUBLED).then_some(())?;
         let (mut lengths, free) = (Vec::new(), self.active.plan.free(stmt));
         stmt.regions[0].walk(&mut |each| lengths.extend(each.range().map(|(_, length)| length)));
         let mut longest = None;

@@ -171,3 +171,15 @@ fn the_taps_of_a_costly_border_stay_loops() {
     };
     assert!(lines(7) < 3 * lines(9));
 }
+
+#[test]
+fn a_long_pipeline_has_no_second_version_for_short_rows() {
+    let source = "import image
+      let edges x =
+        let (a, b) = sobel reflect x in
+        let blurred u v = gaussian_filter reflect 1.5 (map2 (map2 (*)) u v) in
+        map2 (map2 (-)) (blurred a a) (blurred a b)
+      let main (x : [b][h][w]f32) = map edges x";
+    let ir = emit("ir", "", source);
+    assert!(!lines_with(&ir, "= build")[0].contains("vectorised"), "{ir}");
+}
