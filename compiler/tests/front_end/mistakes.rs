@@ -139,6 +139,12 @@ mistakes! {
         "close (send 1 c) else close c" => "close (send 1 (left c)) else close (right c)";
     magnitude_by_abs: "let main (x : [n]c64) = map abs x", "abs" => "mag";
     sum_of_a_matrix: "let main (a : [m][n]f64) = sum a", "sum a" => "sum (flatten a)";
+    histogram_of_bytes: "let main (x : [n]u8) = histogram <256> x",
+        "<256> x" => "<256> (map (fun v -> int v :> _) x)";
+    histogram_of_integers: "let main (x : [n]int) = histogram <256> x",
+        "<256> x" => "<256> (map clip x)";
+    filter_of_a_stack: "import image\nlet main (x : [3][h][w]f32) = gaussian_filter reflect 2 x",
+        "gaussian_filter reflect 2 x" => "map (fun part -> gaussian_filter reflect 2 part) x";
     max_of_an_array: "let main (x : [n]f64) = max x", "max x" => "maximum x";
     complex_exponential: "let main (z : c64) = exp z",
         "exp z" => "complex (exp (re z)) 0 * cis (im z)";

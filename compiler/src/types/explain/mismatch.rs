@@ -317,6 +317,14 @@ impl Checker<'_> {
                      and `{callee} (flatten {value})` all the elements"
                 )
             }
+            (Node::Array(..), _)
+                if expected_number.is_some() && !is_whole && !is_operator && call.is_some() =>
+            {
+                format!(
+                    "it has a dimension too many: `map (fun part -> {callee} … part …) {value}` \
+                     takes each part along the first axis, and `transpose` brings another axis there"
+                )
+            }
             (Node::Function(..), _) if matches!(site.reason, Reason::Subscripted { .. }) => {
                 format!("to pass an array, put a space before the `[`: `{value} […]`")
             }
@@ -377,6 +385,11 @@ impl Checker<'_> {
             }
             _ => format!("an argument may be missing or misplaced: {}", self.signature_of(call?)?),
         })
+    }
+
+    fn is_of_elements(&self, site: Site, clash: Clash) -> bool {
+        let Node::Array(_, element) = self.store.node(site.found) else { return false };
+        self.store.find(*element) == self.store.find(clash.found)
     }
 
     fn is_first(&self, site: Site) -> bool {
@@ -448,7 +461,7 @@ impl Checker<'_> {
         expected: Kinds,
     ) -> Option<String> {
         let is_whole = self.store.find(clash.found) == self.store.find(site.found);
-        let is_elementwise = matches!(self.store.node(site.found), Node::Array(_, e) if self.store.find(*e) == self.store.find(clash.found));
+        let is_elementwise = self.is_of_elements(site, clash);
         let (mut value, mut target, mut kinds) = (self.atom(site.span), clash.expected, expected);
         // Of an integer and a float, it is the integer that is meant to change.
         if let Some(left) =
@@ -472,6 +485,11 @@ impl Checker<'_> {
             Node::Scalar(scalar) if found != Kinds::COMPLEX => scalar.name(),
             Node::Index(_) if is_whole => {
                 return Some(format!("convert and check it: `int {value} :> _`"));
+            }
+            Node::Index(_) if is_elementwise => {
+                return Some(format!(
+                    "convert and check each: `map (fun v -> int v :> _) {value}`"
+                ));
             }
             Node::Undecided | Node::SizeValue(_) | Node::Index(_) => "int",
             _ if found == Kinds::COMPLEX && !kinds.includes(Kinds::COMPLEX) => {
@@ -576,12 +594,17 @@ impl Checker<'_> {
         self.label_cause(&mut error, site, clash.found);
         self.label_cause(&mut error, site, clash.expected);
         let (text, atom) = (self.excerpt(site.span), self.atom(site.span));
+        let is_elementwise = self.is_of_elements(site, clash);
         error.help(match (wants_index, site.reason) {
             (true, Reason::Index(_)) => format!(
                 "only an index is known to be in bounds. Check it with `{text} :> _`, \
                  or bring it into range with `wrap {atom}` or `clip {atom}`"
             ),
             (true, _) if is_whole => format!("check that it is in range: `({text} :> _)`"),
+            (true, _) if is_elementwise => format!(
+                "check each with `map (fun i -> i :> _) {atom}`, \
+                 or bring them into range with `map wrap {atom}` or `map clip {atom}`"
+            ),
             (true, _) => "check the integer where it is used, as in `a[i :> _]`".to_owned(),
             (false, Reason::Argument(call)) if is_whole => {
                 self.size_argument_mend(self.excerpt(call.name), site.span)
