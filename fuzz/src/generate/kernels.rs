@@ -186,13 +186,17 @@ impl Generator {
             ("fold min 1", kind) if !kind.is_real() => "sum".to_owned(),
             _ => operation.to_owned(),
         };
+        let one_zero = if operation == "fold min 1" { self.one_zero(element) } else { "" };
+        let reduced = |array: String| match one_zero {
+            "" => format!("{operation} ({array})"),
+            _ => format!("({operation} ({array}){one_zero})"),
+        };
         if axes.len() > 1 && self.one_in(3) {
             let nested = format!("for {} -> {term}", binders(axes));
             let flat = (1..axes.len()).fold(nested, |array, _| format!("flatten ({array})"));
-            return format!("{operation} ({flat})");
+            return reduced(flat);
         }
-        axes.rchunks(1)
-            .fold(term, |term, axis| format!("{operation} (for {} -> {term})", binders(axis)))
+        axes.rchunks(1).fold(term, |term, axis| reduced(format!("for {} -> {term}", binders(axis))))
     }
 
     /// Uses each outer index with odds of `eighths` in 8, and most of the inner ones.
