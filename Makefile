@@ -51,6 +51,11 @@ fuzz: setup-build
 	cargo build $(CHECKED) --bins --examples
 	$(TARGET)/checked/examples/programs --lszc $(TARGET)/checked/lszc $(ARGS)
 
+.PHONY: fuzz-reach setup-reach
+fuzz-reach: setup-build setup-reach
+	cargo build $(CHECKED) --example programs
+	fuzz/reach $(TARGET)/checked/examples/programs $(ARGS)
+
 fuzz-coverage: setup-build
 	fuzz/coverage $(or $(ARGS),600)
 
@@ -85,5 +90,5 @@ bench-peers: all
 
 setup: setup-build setup-python setup-lint setup-tools setup-package
 
-setup-build setup-python setup-lint setup-tools setup-arm setup-package: setup-%:
+setup-build setup-python setup-lint setup-tools setup-arm setup-package setup-reach: setup-%:
 	@scripts/setup $*

@@ -6,10 +6,12 @@ use crate::program::{self, Program};
 use crate::reference::{Verdict, interpret_all};
 use crate::shrink;
 use crate::trial::{Fault, Trial};
+use crate::workers::Workers;
 use clap::Parser;
 use fastrand::Rng;
-use std::collections::HashMap;
 use std::fmt;
+use std::num::NonZero;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -29,12 +31,15 @@ pub struct Campaign {
     /// How many programs to run
     #[arg(long, default_value_t = 20_000)]
     count: u64,
+    /// How many batches to run at once [default: one for each processor]
+    #[arg(long, value_name = "COUNT")]
+    jobs: Option<NonZero<usize>>,
     /// Stop after this long, even if programs are left
     #[arg(long)]
     minutes: Option<f64>,
     /// Stop after the batch in which this many faults are reached
     #[arg(long, value_name = "COUNT", default_value_t = 5)]
-    most_faults: u64,
+    most_faults: usize,
     /// Shrink at most this many faults of each kind
     #[arg(long, value_name = "COUNT", default_value_t = 2)]
     most_shrunk: usize,
@@ -57,12 +62,33 @@ pub struct Tally {
     /// In the interpreter.
     pub calls: u64,
     pub failed_checks: u64,
-    pub faults: u64,
+    /// The kind of each.
+    pub faults: Vec<String>,
+}
+
+impl Tally {
+    /// The form in which a worker hands it over: the counts, and then a line for each fault.
+    fn written(&self) -> String {
+        let Self { programs, refuted, calls, failed_checks, faults } = self;
+        let kinds: String = faults.iter().map(|kind| format!("{kind}\n")).collect();
+        format!("{programs} {refuted} {calls} {failed_checks}\n{kinds}")
+    }
+
+    fn add_written(&mut self, text: &str) {
+        let mut lines = text.lines();
+        let totals =
+            [&mut self.programs, &mut self.refuted, &mut self.calls, &mut self.failed_checks];
+        for (total, count) in totals.into_iter().zip(lines.next().unwrap_or_default().split(' ')) {
+            *total += count.parse::<u64>().expect("a worker writes numbers");
+        }
+        self.faults.extend(lines.map(str::to_owned));
+    }
 }
 
 impl fmt::Display for Tally {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self { programs, refuted, calls, failed_checks, faults } = self;
+        let faults = faults.len();
         write!(
             f,
             "{programs} programs, {faults} faults; {failed_checks} of {calls} calls fail a check; {refuted} more programs are refuted at compile time"
@@ -73,45 +99,69 @@ impl fmt::Display for Tally {
 impl Campaign {
     /// The process must have no other thread, as this forks.
     pub fn run(&self) -> Tally {
+        let deadline =
+            self.minutes.map(|minutes| Instant::now() + Duration::from_secs_f64(60.0 * minutes));
+        let jobs = self.jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZero::get);
+        let mut next = self.from.unwrap_or_else(|| fastrand::u64(..1 << 24) * BATCH);
+        eprintln!("starting from program {next}");
+        let (mut tally, mut workers) = (Tally::default(), Workers::<Range<u64>>::new());
+        loop {
+            let running: u64 = workers.labels().map(|numbers| numbers.end - numbers.start).sum();
+            let left = self.count - tally.programs - running;
+            if left > 0
+                && workers.labels().len() < jobs
+                && tally.faults.len() < self.most_faults
+                && deadline.is_none_or(|deadline| Instant::now() < deadline)
+            {
+                let numbers = next..(next + left).min((next / BATCH + 1) * BATCH);
+                next = numbers.end;
+                if self.print {
+                    println!(
+                        "{}",
+                        program::source(&self.programs(numbers.clone()).iter().collect::<Vec<_>>())
+                    );
+                    tally.programs += numbers.end - numbers.start;
+                } else {
+                    workers.start(numbers.clone(), || self.work(numbers, &tally.faults).written());
+                }
+                continue;
+            }
+            let Some((numbers, outcome)) = workers.finish() else { return tally };
+            match outcome {
+                Ok(text) => tally.add_written(&text),
+                Err(status) => {
+                    eprintln!("programs {numbers:?}: the worker died, with wait status {status}");
+                    tally.faults.push("the worker died".to_owned());
+                }
+            }
+            if numbers.end % (32 * BATCH) == 0 {
+                eprintln!("near program {}: {tally}", numbers.end);
+            }
+        }
+    }
+
+    fn programs(&self, numbers: Range<u64>) -> Vec<Program> {
+        numbers.map(|number| generate(number, number / BATCH % 3 == 1, self.fuel)).collect()
+    }
+
+    /// Runs programs of one batch, and reports their faults. `earlier` has the kinds found so far.
+    fn work(&self, numbers: Range<u64>, earlier: &[String]) -> Tally {
         let folder = tempfile::TempDir::with_prefix("lsz-fuzz-").expect("a temporary folder");
         let lszc = std::path::absolute(&self.lszc).expect("a current folder");
         let trial = Trial { lszc: &lszc, folder: folder.path() };
-        let deadline =
-            self.minutes.map(|minutes| Instant::now() + Duration::from_secs_f64(60.0 * minutes));
-        let mut next = self.from.unwrap_or_else(|| fastrand::u64(..1 << 24) * BATCH);
-        eprintln!("starting from program {next}");
-        let (mut tally, mut kinds) = (Tally::default(), HashMap::new());
-        while tally.programs < self.count
-            && tally.faults < self.most_faults
-            && deadline.is_none_or(|deadline| Instant::now() < deadline)
-        {
-            let batch = next / BATCH;
-            let end = ((batch + 1) * BATCH).min(next + self.count - tally.programs);
-            let mut rng = Rng::with_seed(batch.wrapping_mul(0x2545_f491_4f6c_dd1d));
-            let is_strict = batch % 3 == 1;
-            let programs: Vec<_> =
-                (next..end).map(|number| generate(number, is_strict, self.fuel)).collect();
-            let programs: Vec<_> = programs.iter().collect();
-            next = end;
-            if self.print {
-                println!("{}", program::source(&programs));
-                tally.programs += programs.len() as u64;
-                continue;
-            }
-            for fault in run_batch(&trial, &programs, &Build::pair(&mut rng, is_strict), &mut tally)
-            {
-                tally.faults += 1;
-                let seen: &mut usize = kinds.entry(fault.kind()).or_default();
-                *seen += 1;
-                self.report(&if *seen <= self.most_shrunk {
-                    shrink::shrink(&trial, fault)
-                } else {
-                    fault
-                });
-            }
-            if batch % 32 == 31 {
-                eprintln!("before program {next}: {tally}");
-            }
+        let mut rng = Rng::with_seed((numbers.start / BATCH).wrapping_mul(0x2545_f491_4f6c_dd1d));
+        let programs = self.programs(numbers);
+        let builds = Build::pair(&mut rng, programs[0].is_strict);
+        let mut tally = Tally::default();
+        for fault in run_batch(&trial, &programs.iter().collect::<Vec<_>>(), &builds, &mut tally) {
+            let kind = fault.kind();
+            let seen = earlier.iter().chain(&tally.faults).filter(|other| **other == kind).count();
+            tally.faults.push(kind);
+            self.report(&if seen < self.most_shrunk {
+                shrink::shrink(&trial, fault)
+            } else {
+                fault
+            });
         }
         tally
     }

@@ -13,6 +13,7 @@ mod reference;
 mod shrink;
 mod targets;
 mod trial;
+mod workers;
 
 pub use campaign::{Campaign, Tally};
 pub use targets::Target;

@@ -12,6 +12,15 @@ pub type Sample = [i64; SIZE_NAMES.len()];
 
 /// Definitions that programs may use, each followed by an empty line.
 const HELPERS: &str = include_str!("helpers.lsz");
+/// The modules that programs may use, each with a word that shows that one does.
+const MODULES: [(&str, &str); 6] = [
+    ("channel", "open"),
+    ("image", "image"),
+    ("linalg", "linalg"),
+    ("random", "random"),
+    ("signal", "signal"),
+    ("stats", "stats"),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum SizeVar {
@@ -35,8 +44,10 @@ pub enum Type {
     Index(Size),
     Array(Size, Box<Type>),
     Pair(Box<Type>, Box<Type>),
-    /// Only ever the result of an entry.
-    Hidden(Box<Type>),
+    /// An array of a hidden length, which is no more than this size.
+    Hidden(Size, Box<Type>),
+    /// A pure function, from its parameter to its result.
+    Function(Box<Type>, Box<Type>),
 }
 
 pub const INT: Type = Type::Scalar(Element::I64);
@@ -51,27 +62,53 @@ impl Type {
         Self::Pair(Box::new(first.clone()), Box::new(second.clone()))
     }
 
+    pub fn hidden(most: &Size, element: &Type) -> Self {
+        Self::Hidden(most.clone(), Box::new(element.clone()))
+    }
+
+    pub fn function(parameter: &Type, result: &Type) -> Self {
+        Self::Function(Box::new(parameter.clone()), Box::new(result.clone()))
+    }
+
+    /// The type with one length in place of another, wherever that is a whole dimension.
+    pub fn with(&self, old: &Size, new: &Size) -> Self {
+        match self {
+            Self::Array(length, element) => {
+                Self::array(if length == old { new } else { length }, &element.with(old, new))
+            }
+            _ => self.clone(),
+        }
+    }
+
+    pub fn can_be_element(&self) -> bool {
+        match self {
+            Self::Pair(first, second) => first.can_be_element() && second.can_be_element(),
+            Self::Hidden(..) | Self::Function(..) => false,
+            _ => true,
+        }
+    }
+
     pub fn can_be_parameter(&self) -> bool {
         let is_known = |size: &Size| size.vars().all(|var| matches!(var, SizeVar::Entry(_)));
         match self {
             Self::Scalar(_) => true,
             Self::Index(bound) => is_known(bound),
             Self::Array(length, element) => is_known(length) && element.can_be_parameter(),
-            Self::Pair(..) | Self::Hidden(_) => false,
+            Self::Pair(..) | Self::Hidden(..) | Self::Function(..) => false,
         }
     }
 
     pub fn can_be_result(&self) -> bool {
         match self {
             Self::Pair(first, second) => first.can_be_result() && second.can_be_result(),
-            Self::Hidden(element) => element.can_be_parameter(),
+            Self::Hidden(_, element) => element.can_be_parameter(),
             _ => self.can_be_parameter(),
         }
     }
 
     pub fn has(&self, test: fn(&Type) -> bool) -> bool {
         match self {
-            Self::Array(_, element) | Self::Hidden(element) => element.has(test),
+            Self::Array(_, element) | Self::Hidden(_, element) => element.has(test),
             Self::Pair(first, second) => first.has(test) || second.has(test),
             _ => test(self),
         }
@@ -79,6 +116,10 @@ impl Type {
 
     pub fn has_floats(&self) -> bool {
         self.has(|ty| matches!(ty, Self::Scalar(element) if Kind::of(*element) >= Kind::Float))
+    }
+
+    pub fn has_functions(&self) -> bool {
+        self.has(|ty| matches!(ty, Self::Function(..)))
     }
 
     pub fn has_indexes(&self) -> bool {
@@ -93,7 +134,8 @@ impl fmt::Display for Type {
             Self::Index(bound) => write!(f, "[{}]", size_text(bound)),
             Self::Array(length, element) => write!(f, "[{}]{element}", size_text(length)),
             Self::Pair(first, second) => write!(f, "({first}, {second})"),
-            Self::Hidden(element) => write!(f, "[?]{element}"),
+            Self::Hidden(_, element) => write!(f, "[?]{element}"),
+            Self::Function(parameter, result) => write!(f, "({parameter} -> {result})"),
         }
     }
 }
@@ -173,6 +215,12 @@ impl Term {
         Self { magnitude: if self.ty.has_floats() { magnitude } else { 0.0 }, ..self }
     }
 
+    pub fn written(&self) -> String {
+        let mut text = String::new();
+        self.write(&mut text);
+        text
+    }
+
     fn write(&self, out: &mut String) {
         let mut parts = self.parts.iter();
         for piece in self.text.split('$') {
@@ -209,8 +257,7 @@ impl Program {
 
     /// The definition, less its `let` or `entry` and its name. Size names end with `suffix`.
     pub fn text(&self, suffix: &str) -> String {
-        let mut body = String::new();
-        self.body.write(&mut body);
+        let body = self.body.written();
         let mut head: Vec<_> = SIZE_NAMES.iter().map(|name| format!("<{name}#>")).collect();
         let inputs = self.inputs.iter().enumerate().map(|(at, ty)| (format!("x{at}"), ty));
         let used = inputs.filter(|(name, _)| mentions(&body, name));
@@ -233,6 +280,11 @@ pub fn with_helpers(mut text: String) -> String {
             helper.lines().filter_map(|line| line.strip_prefix("val ")?.split(' ').next());
         if names.any(|name| mentions(&text, name)) {
             text = format!("{}\n\n{text}", helper.trim_end());
+        }
+    }
+    for (module, sign) in MODULES {
+        if mentions(&text, sign) {
+            text = format!("import {module}\n{text}");
         }
     }
     text

@@ -10,6 +10,6 @@ fn main() {
     let words = ["lsz-fuzz", "--lszc", lszc, "--from", "0", "--count", &PROGRAMS.to_string()];
     let tally = Campaign::parse_from(words).run();
     eprintln!("{tally}");
-    assert_eq!(tally.faults, 0);
+    assert_eq!(tally.faults, [""; 0]);
     assert!(tally.failed_checks > 0 && tally.failed_checks < tally.calls / 5);
 }

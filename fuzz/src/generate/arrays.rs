@@ -1,7 +1,7 @@
 //! Arrays whose elements are computed: maps, scans, updates and recursions over sizes.
 
 use super::{Elements, Generator, Rule, TAME};
-use crate::program::{BOOL, INT, Kind, Size, Term, Type, size_text};
+use crate::program::{INT, Kind, Size, Term, Type, size_text};
 
 pub(super) const RULES: &[Rule<Elements>] = &[
     (10, build),
@@ -10,6 +10,7 @@ pub(super) const RULES: &[Rule<Elements>] = &[
     (2, mapi),
     (2, map_seq),
     (3, scan),
+    (3, |g, goal, fuel| super::reductions::reduce(g, &goal.whole(), fuel)),
     (2, map_fold),
     (4, update),
     (3, scatter),
@@ -87,7 +88,7 @@ fn scan(g: &mut Generator, goal: &Elements, fuel: u32) -> Option<Term> {
 }
 
 fn map_fold(g: &mut Generator, goal: &Elements, fuel: u32) -> Option<Term> {
-    let state = g.any_type();
+    let state = g.any_value_type();
     let term = g.steps(&state, goal, fuel)?;
     goal.term("snd $", [term])
 }
@@ -204,41 +205,6 @@ impl Generator {
                 self.steps(first, &Elements { length: length.clone(), ty: *element.clone() }, fuel)
             }
             _ => Some(Term::new(&ty, "$, $", self.terms([first, second], fuel + 1))),
-        }
-    }
-
-    /// An array that is cut to the elements which pass a test, and its length before that.
-    pub(super) fn filtered(&mut self, element: &Type, fuel: u32) -> Option<(Term, Size)> {
-        let length = self.size();
-        let source = self.array(&length, element)?;
-        let array = self.term(&source, fuel);
-        let (head, test) = self.pure_function(&length, &[(element, array.magnitude)], &BOOL, 1);
-        let ty = Type::Hidden(Box::new(element.clone()));
-        Some((Term::new(&ty, format!("filter (fun {head} -> $) $"), [test, array]), length))
-    }
-
-    pub(super) fn hidden_result(&mut self, fuel: u32) -> Term {
-        let element = self.scalar_type();
-        let Some((first, _)) = self.filtered(&element, fuel / 2) else { return self.result(fuel) };
-        let ty = first.ty.clone();
-        let name = self.name();
-        match self.rng.u32(..4) {
-            0 => match self.filtered(&element, fuel / 2) {
-                Some((second, _)) => {
-                    Term::new(&ty, "if $ then $ else $", [self.leaf(&BOOL), first, second])
-                }
-                None => first,
-            },
-            1 => {
-                let grown = self.pick(&["all ++ reverse all", "all ++ [$]", "map_seq id all"]);
-                let mut parts = vec![self.affine(1)];
-                parts.extend(grown.contains('$').then(|| self.leaf(&element)));
-                parts.push(first);
-                let step =
-                    format!("fun ({name} : {ty}) -> let [length] all = {name} in hide ({grown})");
-                Term::new(&ty, format!("iterate ($ % 3) ({step}) $"), parts)
-            }
-            _ => first,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Terms of any type: bindings, branches, loops, functions and effects.
 
-use super::{Generator, Rule, TAME, Variable, checks};
-use crate::program::{BOOL, INT, SAMPLES, Size, SizeVar, Term, Type, size_text};
+use super::{Generator, Rule, TAME, Variable, checks, hidden, reductions};
+use crate::program::{BOOL, INT, SAMPLES, Size, Term, Type, size_text};
 
 pub(super) const RULES: &[Rule<Type>] = &[
     (16, share),
@@ -12,13 +12,13 @@ pub(super) const RULES: &[Rule<Type>] = &[
         Some(Term::new(ty, "snd $", g.terms([&pair], fuel)))
     }),
     (7, fold),
-    (4, reduce),
+    (4, reductions::reduce),
     (4, repeat),
     (2, recursion_over_sizes),
     (4, local_function),
     (2, chosen_function),
     (2, local_size),
-    (2, open_filtered),
+    (2, hidden::opened),
     (12, print),
     (4, checks::guarded_subscript),
     (2, checks::guarded_length),
@@ -27,7 +27,7 @@ pub(super) const RULES: &[Rule<Type>] = &[
 
 /// A value that the rest can use, perhaps many times.
 fn share(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let bound = if g.rng.bool() { ty.clone() } else { g.any_type() };
+    let bound = if g.rng.bool() { ty.clone() } else { g.any_value_type() };
     let [before, after] = g.share(fuel + 2);
     let value = g.term(&bound, before.min(fuel - 1));
     g.scoped(|g| {
@@ -47,7 +47,7 @@ fn test(g: &mut Generator) -> Term {
     if g.rng.bool() { g.condition() } else { g.term(&BOOL, 1) }
 }
 
-fn branch(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+pub(super) fn branch(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     (fuel > 1 || *ty != BOOL).then_some(())?;
     let test = test(g);
     let [then, otherwise] = g.terms([ty, ty], fuel);
@@ -60,8 +60,9 @@ fn subscript(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     Some(Term::new(ty, "$[$]", g.terms([&array, &Type::Index(length)], fuel)))
 }
 
-fn fold(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let (length, element) = (g.size(), g.any_type());
+pub(super) fn fold(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+    let length = if ty.has_functions() { g.small_size() } else { g.size() };
+    let element = g.any_type();
     let source = g.array(&length, &element)?;
     g.can_repeat(&length, ty)?;
     let [outer, inner] = g.share(fuel);
@@ -73,16 +74,11 @@ fn fold(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     Some(Term::new(ty, format!("{name} (fun {head} -> $) $ $"), parts))
 }
 
-fn reduce(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let length = g.size();
-    g.joined("reduce", &length, ty, ty, fuel)
-}
-
 /// A step that is taken up to three times, by each kind of loop and recursion.
-fn repeat(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+pub(super) fn repeat(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     g.can_repeat(&3.into(), ty)?;
     let [before, inside] = g.share(fuel);
-    let (count, start) = (g.leaf(&INT), g.term(ty, before));
+    let (count, start) = (g.count_of_steps(), g.term(ty, before));
     let (head, body) = g.function(&3.into(), &[(ty, TAME)], ty, inside.max(1).min(fuel - 1));
     let (step, go) = (format!("(fun {head} -> $)"), g.name());
     let recursion = |more: &str| {
@@ -165,26 +161,10 @@ fn chosen_function(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
 
 impl Generator {
     /// Brings into scope a size that the data decide, from 0 up to `most`.
-    fn size_up_to(&mut self, most: &Size) -> Size {
+    pub(super) fn size_up_to(&mut self, most: &Size) -> Size {
         let mut values = self.values(most);
         values[..SAMPLES].fill(0);
-        self.local_sizes.push(values);
-        let size = Size::var(SizeVar::Local(self.local_sizes.len() - 1));
-        self.sizes_in_scope.push(size.clone());
-        size
-    }
-
-    /// The rest of a term, which has an array of a local size to use.
-    fn using_size(
-        &mut self,
-        size: &Size,
-        element: &Type,
-        magnitude: f64,
-        ty: &Type,
-        fuel: u32,
-    ) -> (String, Term) {
-        let name = self.bind(&Type::array(size, element), magnitude);
-        (name, self.term(ty, fuel))
+        self.local_size(values)
     }
 }
 
@@ -196,22 +176,11 @@ fn local_size(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     g.scoped(|g| {
         let size = g.size_up_to(&most);
         let array = g.term(&Type::array(&size, &element), before);
-        let (name, rest) = g.using_size(&size, &element, array.magnitude, ty, after);
+        let (name, rest) = (g.bind(&array.ty, array.magnitude), g.term(ty, after));
         let most = size_text(&most);
         let bounded = g.pick(&[format!("$ % ({most} + 1)"), format!("max 0 (min $ ({most}))")]);
         let text = format!("let size {} = {bounded} in let {name} = $ in $", size_text(&size));
         Some(Term::new(ty, text, [value, array, rest]))
-    })
-}
-
-fn open_filtered(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let element = g.any_type();
-    let [before, after] = g.share(fuel);
-    let (filtered, most) = g.filtered(&element, before)?;
-    g.scoped(|g| {
-        let size = g.size_up_to(&most);
-        let (name, rest) = g.using_size(&size, &element, filtered.magnitude, ty, after);
-        Some(Term::new(ty, format!("let [{}] {name} = $ in $", size_text(&size)), [filtered, rest]))
     })
 }
 

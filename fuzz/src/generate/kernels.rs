@@ -1,7 +1,7 @@
 //! Pipelines of dense loop nests, in which every value is used: products, stencils, borders and
 //! scans. These are what the scheduler tiles, slides, splits and threads.
 
-use super::{EXACT, Generator, SizeVar, product};
+use super::{EXACT, Generator, SizeVar, below, product};
 use crate::program::{Kind, Size, Term, Type, literal, size_text};
 use lsz_runtime::Element;
 
@@ -18,17 +18,12 @@ struct Subscript {
 }
 
 fn array_of(lengths: &[Size], element: Element) -> Type {
-    lengths.iter().rfold(Type::Scalar(element), |ty, length| Type::array(length, &ty))
+    super::array_of(lengths, &Type::Scalar(element))
 }
 
 fn binders(axes: &[Axis]) -> String {
     let binder = |(name, length): &Axis| format!("{name} < {}", size_text(length));
     axes.iter().map(binder).collect::<Vec<_>>().join(", ")
-}
-
-/// The function, applied below so many dimensions.
-fn below(depth: usize, function: &str) -> String {
-    (0..depth).fold(format!("({function})"), |inner, _| format!("(map {inner})"))
 }
 
 impl Generator {

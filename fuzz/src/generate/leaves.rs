@@ -1,6 +1,6 @@
 //! Terms that take no fuel: variables, adapted to the wanted type, inputs and literals.
 
-use super::{Elements, Generator, arrays};
+use super::{Calls, Elements, Generator, arrays};
 use crate::inputs::LARGEST_WHOLE_FLOAT;
 use crate::program::{INT, Kind, Size, Term, Type, literal, part_of, size_text};
 use lsz_runtime::Element;
@@ -21,6 +21,7 @@ impl Generator {
         let at = unused.filter(|_| !self.one_in(4));
         let at = at.unwrap_or_else(|| self.rng.usize(..count).max(self.rng.usize(..count)));
         let mut term = self.scope[at].term.clone();
+        (self.scope[at].call.is_none() || self.calls == Calls::Freely).then_some(())?;
         if let Some((parameter, work)) = self.scope[at].call.take() {
             // It is hidden meanwhile, so that the argument cannot call it without end.
             let hidden = self.scope.remove(at);
@@ -40,6 +41,15 @@ impl Generator {
             (ty, _) if ty == wanted => return Some(term),
             (Type::Pair(first, _), _) if self.rng.bool() => Term::new(first, "fst $", [term]),
             (Type::Pair(_, second), _) => Term::new(second, "snd $", [term]),
+            (Type::Function(..), _) => self.called(term)?,
+            (Type::Hidden(..), Type::Scalar(_)) if self.can_afford(self.count(&term.ty)) => {
+                self.digest(term)
+            }
+            (Type::Array(length, element), Type::Hidden(most, other))
+                if (length, element) == (most, other) =>
+            {
+                Term::new(wanted, "hide $", [term])
+            }
             (Type::Index(bound), Type::Scalar(element)) if Kind::of(*element) == Kind::Float => {
                 Term::new(wanted, format!("{} $", element.name()), [term])
                     .reaching(self.most(bound) as f64)
@@ -131,11 +141,15 @@ impl Generator {
                 let goal = Elements { length: length.clone(), ty: *element.clone() };
                 arrays::build(self, &goal, 1).expect("a `for` always applies")
             }),
-            Type::Hidden(_) => unreachable!("no term is asked for a hidden length"),
+            Type::Hidden(most, element) => {
+                Term::new(ty, "hide $", [self.leaf(&Type::array(most, element))])
+            }
+            Type::Function(..) => self.lambda(ty, 0),
         }
     }
 
     pub(super) fn input(&mut self, ty: &Type) -> Option<Term> {
+        self.has_inputs.then_some(())?;
         let is_full = self.inputs.len() >= MOST_INPUTS;
         let at = match self.inputs.iter().rposition(|input| input == ty) {
             Some(at) if is_full || self.rng.bool() => at,

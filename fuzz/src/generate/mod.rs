@@ -5,16 +5,25 @@
 //! that its work is within the budget.
 
 mod arrays;
+mod callees;
 mod chains;
+mod channels;
 mod checks;
+mod closures;
 mod control;
+mod digests;
+mod edits;
+mod hidden;
 mod kernels;
 mod leaves;
+mod library;
 mod reductions;
 mod scalars;
+mod tables;
 mod views;
 
-use crate::program::{Checks, Kind, Program, SAMPLES, Sample, Size, SizeVar, Term, Type};
+use crate::program::{Checks, INT, Kind, Program, SAMPLES, Sample, Size, SizeVar, Term, Type};
+use closures::{CALL_WORK, Calls, MOST_WRAPS};
 use fastrand::Rng;
 use lsz_runtime::Element;
 
@@ -46,11 +55,39 @@ type Values = [i64; 2 * SAMPLES];
 /// A weight, and a rule that gives nothing if it does not apply.
 type Rule<G> = (u32, fn(&mut Generator, &G, u32) -> Option<Term>);
 
+/// Families of forms that are rare in most programs. A program that has one as its theme starts
+/// with it, and comes back to it often.
+const THEMES: &[&[Rule<Type>]] = &[
+    callees::USES,
+    callees::USES,
+    channels::USES,
+    closures::USES,
+    edits::USES,
+    edits::USES,
+    hidden::USES,
+    library::USES,
+    tables::USES,
+];
+/// How seldom a term is of the program's theme, and how seldom of any other.
+const THEME_ONE_IN: u32 = 6;
+const OTHER_THEME_ONE_IN: u32 = 60;
+
+#[derive(Clone)]
 struct Variable {
     term: Term,
     /// For a function: its parameter's type, and how often its innermost code runs in a call.
     call: Option<(Type, i64)>,
     is_used: bool,
+}
+
+impl Variable {
+    fn is_index(&self) -> bool {
+        self.call.is_none() && matches!(self.term.ty, Type::Index(_))
+    }
+
+    fn is_int(&self) -> bool {
+        self.call.is_none() && self.term.ty == INT
+    }
 }
 
 struct Generator {
@@ -72,6 +109,15 @@ struct Generator {
     /// How often the code that is being made will run.
     trips: Values,
     may_print: bool,
+    /// Whether the code that is being made may have no effect at all.
+    is_pure: bool,
+    has_inputs: bool,
+    calls: Calls,
+    /// The sizes that a test around the code has found to be above 0.
+    positive_sizes: Vec<Size>,
+    /// The size parameters of the functions that the code is in.
+    callee_sizes: Vec<Size>,
+    theme: Option<&'static [Rule<Type>]>,
 }
 
 /// `fuel` is about the most operations that the program has.
@@ -95,16 +141,23 @@ pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
         sizes_in_scope: Vec::new(),
         trips: [1; _],
         may_print: rng.u32(..6) == 0,
+        is_pure: false,
+        has_inputs: true,
+        calls: Calls::Freely,
+        positive_sizes: Vec::new(),
+        callee_sizes: Vec::new(),
+        theme: None,
         rng,
     };
     let (checks, body) = if is_kernel {
         generator.budget *= KERNEL_ALLOWANCE;
         (Checks::MayBeSkipped, generator.kernel())
-    } else if generator.one_in(6) {
+    } else if generator.one_in(10) {
         (Checks::Needed, generator.needed_checks())
     } else {
         let fuel = generator.rng.u32(2..=fuel.max(2));
-        (Checks::MayBeSkipped, generator.result(fuel))
+        let themed = (!generator.one_in(3)).then(|| generator.themed_result(fuel)).flatten();
+        (Checks::MayBeSkipped, themed.unwrap_or_else(|| generator.result(fuel)))
     };
     Program { number, is_strict, checks, samples, inputs: generator.inputs, body }
 }
@@ -146,6 +199,15 @@ impl Generator {
         }
     }
 
+    fn themed_result(&mut self, fuel: u32) -> Option<Term> {
+        let theme = self.pick(THEMES);
+        self.theme = Some(theme);
+        (0..30).find_map(|_| {
+            let ty = self.result_part();
+            self.apply(theme, &ty, fuel)
+        })
+    }
+
     fn result_part(&mut self) -> Type {
         let mut ty = self.scalar_type();
         for _ in 0..self.pick(&[0, 1, 1, 1, 1, 2, 2, 2, 3]) {
@@ -157,6 +219,15 @@ impl Generator {
 
     fn term(&mut self, ty: &Type, fuel: u32) -> Term {
         let attempts = if fuel > 0 && self.can_afford(self.count(ty)) { 30 } else { 0 };
+        let own_theme = self.theme;
+        let theme = match own_theme {
+            _ if attempts == 0 || fuel < 2 => None,
+            Some(theme) if self.one_in(THEME_ONE_IN) => Some(theme),
+            _ => self.one_in(OTHER_THEME_ONE_IN).then(|| self.pick(THEMES)),
+        };
+        if let Some(term) = theme.and_then(|theme| self.apply(theme, ty, fuel - 1)) {
+            return term;
+        }
         let term = (0..attempts).find_map(|_| match ty {
             _ if self.one_in(4) => self.apply(control::RULES, ty, fuel),
             Type::Scalar(element) if self.one_in(3) => self.apply(reductions::RULES, element, fuel),
@@ -167,7 +238,8 @@ impl Generator {
                 self.apply(rules, &Elements { length: length.clone(), ty: *element.clone() }, fuel)
             }
             Type::Pair(first, second) => self.pair(first, second, fuel),
-            Type::Hidden(_) => None,
+            Type::Hidden(..) => self.apply(hidden::RULES, ty, fuel),
+            Type::Function(..) => self.apply(closures::RULES, ty, fuel),
         });
         term.unwrap_or_else(|| self.leaf(ty))
     }
@@ -242,10 +314,21 @@ impl Generator {
         self.array(&length, &element).unwrap_or(scalar)
     }
 
+    /// Also a type that no array can hold: a function, a hidden length, or a pair with one.
+    fn any_value_type(&mut self) -> Type {
+        match (self.rng.u32(..8), self.any_type()) {
+            (0, _) => self.function_type(),
+            (1, ty) => Type::pair(&self.any_value_type(), &ty),
+            (2..4, Type::Array(most, element)) => Type::Hidden(most, element),
+            (_, ty) => ty,
+        }
+    }
+
     /// The array type, if no length is negative and its values can be afforded here.
     fn array(&mut self, length: &Size, element: &Type) -> Option<Type> {
         let ty = Type::array(length, element);
-        (self.least(length) >= 0 && self.can_afford(self.count(&ty))).then_some(ty)
+        (element.can_be_element() && self.least(length) >= 0 && self.can_afford(self.count(&ty)))
+            .then_some(ty)
     }
 
     fn values(&self, size: &Size) -> Values {
@@ -268,7 +351,17 @@ impl Generator {
 
     /// Whether the size is above 0 whenever the code that is being made runs.
     fn is_positive(&self, size: &Size) -> bool {
-        self.least(size) > 0 || self.indexes().any(|(_, bound)| bound == size)
+        self.least(size) > 0
+            || self.positive_sizes.contains(size)
+            || self.indexes().any(|(_, bound)| bound == size)
+    }
+
+    /// Makes code that runs only if the size is above 0.
+    fn with_positive<R>(&mut self, size: &Size, make: impl FnOnce(&mut Self) -> R) -> R {
+        self.positive_sizes.push(size.clone());
+        let result = make(self);
+        self.positive_sizes.pop();
+        result
     }
 
     fn indexes(&self) -> impl Iterator<Item = (&Term, &Size)> {
@@ -278,10 +371,16 @@ impl Generator {
         })
     }
 
-    /// The scalars in a value, with an empty dimension counted as one.
+    /// The scalars in a value, with an empty dimension counted as one. For a function, the work of
+    /// a call.
     fn count(&self, ty: &Type) -> Values {
         match ty {
-            Type::Array(length, element) => product(self.values(length), self.count(element)),
+            Type::Array(length, element) | Type::Hidden(length, element) => {
+                product(self.values(length), self.count(element))
+            }
+            Type::Function(parameter, result) => {
+                product([CALL_WORK; _], self.count(&Type::pair(parameter, result)))
+            }
             Type::Pair(first, second) => {
                 let (first, second) = (self.count(first), self.count(second));
                 std::array::from_fn(|world| first[world].max(second[world]))
@@ -300,6 +399,8 @@ impl Generator {
 
     /// Whether a value of this type can be made so many times.
     fn can_repeat(&mut self, times: &Size, ty: &Type) -> Option<()> {
+        let wraps = product(self.trips, self.values(times));
+        (!ty.has_functions() || wraps.iter().all(|&wraps| wraps <= MOST_WRAPS)).then_some(())?;
         self.can_afford(product(self.values(times), self.count(ty))).then_some(())
     }
 
@@ -322,17 +423,18 @@ impl Generator {
     }
 
     fn scoped<R>(&mut self, make: impl FnOnce(&mut Self) -> R) -> R {
-        let before = (self.scope.len(), self.sizes_in_scope.len(), self.trips, self.may_print);
+        let before =
+            (self.scope.len(), self.sizes_in_scope.len(), self.trips, self.may_print, self.is_pure);
         let result = make(self);
         self.scope.truncate(before.0);
         self.sizes_in_scope.truncate(before.1);
-        (self.trips, self.may_print) = (before.2, before.3);
+        (self.trips, self.may_print, self.is_pure) = (before.2, before.3, before.4);
         result
     }
 
     fn purely<R>(&mut self, make: impl FnOnce(&mut Self) -> R) -> R {
         self.scoped(|this| {
-            this.may_print = false;
+            (this.may_print, this.is_pure) = (false, true);
             make(this)
         })
     }
@@ -370,20 +472,33 @@ impl Generator {
         if self.is_strict || term.magnitude <= limit {
             return term;
         }
-        Term::new(&term.ty.clone(), format!("{} $", tamer(&term.ty)), [term]).reaching(9.0)
+        Term::new(&term.ty.clone(), format!("{} $", self.tamer(&term.ty)), [term]).reaching(9.0)
+    }
+
+    /// The function that clamps the floats in a value.
+    fn tamer(&self, ty: &Type) -> String {
+        match ty {
+            _ if self.is_strict || !ty.has_floats() => "id".to_owned(),
+            Type::Scalar(element) if Kind::of(*element) == Kind::Float => "tame".to_owned(),
+            Type::Array(_, element) => format!("(map {})", self.tamer(element)),
+            Type::Hidden(_, element) => {
+                format!("(fun a -> let [kept] b = a in hide (map {} b))", self.tamer(element))
+            }
+            Type::Pair(first, second) => {
+                format!("(fun (a, b) -> ({} a, {} b))", self.tamer(first), self.tamer(second))
+            }
+            _ => "tame_complex".to_owned(),
+        }
     }
 }
 
-fn tamer(ty: &Type) -> String {
-    match ty {
-        Type::Scalar(element) if Kind::of(*element) == Kind::Float => "tame".to_owned(),
-        Type::Scalar(element) if Kind::of(*element) == Kind::Complex => "tame_complex".to_owned(),
-        Type::Array(_, element) => format!("(map {})", tamer(element)),
-        Type::Pair(first, second) => {
-            format!("(fun (a, b) -> ({} a, {} b))", tamer(first), tamer(second))
-        }
-        _ => "id".to_owned(),
-    }
+/// The function, applied below so many dimensions.
+fn below(depth: usize, function: &str) -> String {
+    (0..depth).fold(format!("({function})"), |inner, _| format!("(map {inner})"))
+}
+
+fn array_of(lengths: &[Size], element: &Type) -> Type {
+    lengths.iter().rfold(element.clone(), |ty, length| Type::array(length, &ty))
 }
 
 fn product(a: Values, b: Values) -> Values {

@@ -1,7 +1,7 @@
 //! Scalars that sum up an array, and the associative operators of `reduce` and `scan`.
 
 use super::{EXACT, Generator, Rule};
-use crate::program::{BOOL, INT, Kind, Size, Term, Type, literal};
+use crate::program::{BOOL, INT, Kind, Size, Term, Type, literal, size_text};
 use lsz_runtime::Element;
 
 pub(super) const RULES: &[Rule<Element>] =
@@ -11,6 +11,12 @@ fn numbers(g: &mut Generator, element: Element) -> Option<(Size, Type)> {
     let length = g.size();
     let ty = g.array(&length, &Type::Scalar(element)).filter(|_| element != Element::Bool)?;
     Some((length, ty))
+}
+
+/// A reduction whose terms have any type, arrays included.
+pub(super) fn reduce(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+    let length = if g.rng.bool() { g.size() } else { g.small_size() };
+    g.joined("reduce", &length, ty, ty, fuel)
 }
 
 fn sum(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
@@ -101,6 +107,31 @@ impl Generator {
         )
     }
 
+    /// An operator on arrays of integers that does not treat each element by itself.
+    fn mixing_monoid(&mut self, length: &Size, element: &Type) -> Option<(String, String)> {
+        let is_integer = |ty: &Type| matches!(ty, Type::Scalar(e) if Kind::of(*e).is_integer());
+        let (n, is_short) = (size_text(length), self.most(length) <= 5);
+        let (operator, neutral) = match element {
+            Type::Array(width, scalar) if width == length && is_short && is_integer(scalar) => (
+                "fun a b -> map (fun row -> map (dot row) (transpose b)) a".to_owned(),
+                format!("for i < {n}, j < {n} -> (if i == j then 1 else 0 : {scalar})"),
+            ),
+            _ if !is_integer(element) => return None,
+            // A circular convolution.
+            _ if is_short && self.rng.bool() => (
+                format!(
+                    "fun a b -> for i < {n} -> sum (for j < {n} -> a[j] * b[wrap <{n}> (i - j)])"
+                ),
+                format!("for i < {n} -> (if i == 0 then 1 else 0 : {element})"),
+            ),
+            _ => (
+                "fun a b -> if any (fun v -> v != 0) b then b else a".to_owned(),
+                format!("replicate <{n}> (0 : {element})"),
+            ),
+        };
+        Some((format!("({operator})"), format!("({neutral})")))
+    }
+
     /// An associative operator and its neutral element. Some do not commute. Floats grow no
     /// faster than in a sum.
     fn monoid(&mut self, ty: &Type) -> (String, String) {
@@ -150,13 +181,20 @@ impl Generator {
                 }
             },
             Type::Array(length, element) => {
+                if self.one_in(3)
+                    && let Some(monoid) = self.mixing_monoid(length, element)
+                {
+                    return monoid;
+                }
                 let (operator, neutral) = self.monoid(element);
                 (
                     format!("(map2 {operator})"),
-                    format!("(replicate <{}> {neutral})", crate::program::size_text(length)),
+                    format!("(replicate <{}> {neutral})", size_text(length)),
                 )
             }
-            Type::Index(_) | Type::Hidden(_) => unreachable!("these have no neutral element"),
+            Type::Index(_) | Type::Hidden(..) | Type::Function(..) => {
+                unreachable!("these have no neutral element")
+            }
         }
     }
 }

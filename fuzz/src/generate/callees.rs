@@ -1,0 +1,159 @@
+//! One function with a size parameter, called at several sizes: constants, the entry's sizes, and
+//! sizes that are equal to those but that the compiler learns late or never.
+
+use super::{Generator, Rule, TAME, Values, product, tables};
+use crate::program::{INT, SAMPLES, Size, SizeVar, Term, Type, size_text};
+
+pub(super) const USES: &[Rule<Type>] = &[(1, called_at_several_sizes)];
+
+struct Callee {
+    name: String,
+    size: Size,
+    parameter: Type,
+    result: Type,
+    /// What a call passes to say how often the callee calls itself.
+    depths: &'static [&'static str],
+}
+
+fn called_at_several_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+    let sizes = sizes(g)?;
+    let all: Vec<_> = sizes.iter().map(|size| g.values(size)).collect();
+    let range: Values = std::array::from_fn(|world| {
+        let values =
+            all.iter().flat_map(|each| [0, SAMPLES].map(|end| each[world % SAMPLES + end]));
+        if world < SAMPLES { values.min() } else { values.max() }.unwrap_or(0)
+    });
+    // Calls from the lanes of a vector get versions of their own.
+    let rounds = if g.one_in(3) { g.small_size() } else { 1.into() };
+    let times = &rounds * (sizes.len() as i64);
+    let (callee, definition) = g.purely(|g| {
+        g.trips = product(g.trips, g.values(&times));
+        define(g, range, fuel)
+    })?;
+    let calls = |g: &mut Generator| {
+        let calls: Vec<_> = sizes.iter().map(|size| call(g, &callee, size)).collect();
+        calls.into_iter().reduce(|sum, call| Term::new(&INT, "5 * $ + $", [sum, call]))
+    };
+    let digest = match rounds.as_constant() {
+        Some(1) => calls(g)?,
+        _ => g.purely(|g| {
+            g.trips = product(g.trips, g.values(&rounds));
+            let index = g.bind(&Type::Index(rounds.clone()), 0.0);
+            let text = format!("for {index} < {} -> $", size_text(&rounds));
+            let each = Term::new(&Type::array(&rounds, &INT), text, [calls(g)?]);
+            Some(g.digest(each))
+        })?,
+    };
+    let digest = Term::new(&INT, format!("{} in $", definition.0), [definition.1, digest]);
+    let rest = g.term(ty, fuel / 4);
+    Some(g.stirred(rest, digest))
+}
+
+/// Two or three sizes, which often have the same value in some sample.
+fn sizes(g: &mut Generator) -> Option<Vec<Size>> {
+    let mut sizes = vec![if g.rng.bool() { g.size() } else { g.small_size() }];
+    for _ in 0..g.pick(&[1, 1, 2]) {
+        let other = g.pick(&sizes);
+        sizes.push(match g.rng.u32(..6) {
+            0 | 1 => other,
+            2 => g.pick(&g.values(&other)).into(),
+            3 => g.size(),
+            _ => g.small_size(),
+        });
+    }
+    sizes.iter().all(|size| g.least(size) > 0).then_some(sizes)
+}
+
+/// The callee, and its definition as a text with one part.
+fn define(g: &mut Generator, range: Values, fuel: u32) -> Option<(Callee, (String, Term))> {
+    let size = g.local_size(range);
+    let shaped = |g: &mut Generator, ranks: &[u32]| {
+        let scalar = g.scalar_type();
+        (0..g.pick(ranks)).fold(scalar, |ty, _| {
+            let length = if g.one_in(4) { g.small_size() } else { size.clone() };
+            g.array(&length, &ty).unwrap_or(ty)
+        })
+    };
+    let (parameter, result) = (shaped(g, &[0, 1, 1, 2, 2, 2]), shaped(g, &[0, 0, 0, 0, 1, 1, 2]));
+    g.can_repeat(&3.into(), &Type::pair(&parameter, &result))?;
+    let [name, depth] = [(); 2].map(|()| g.name());
+    let (array, place) = (g.bind(&parameter, TAME), g.bind(&INT, 0.0));
+    g.callee_sizes.push(size.clone());
+    let table = if g.one_in(3) { None } else { tables::looked_up(g, &result, fuel / 2) };
+    let body = table.unwrap_or_else(|| g.term(&result, fuel));
+    g.callee_sizes.pop();
+
+    let h = size_text(&size);
+    let again = |depth: &str| format!("{name} <{h}> {depth} {array} ({place} + 1)");
+    let (counter, depths, text): (_, &[_], _) = match g.rng.u32(..8) {
+        0 => ("int", &["0"], "$".to_owned()),
+        1 => {
+            let text = format!("if {depth} > 0 then {} else $", again(&format!("({depth} - 1)")));
+            ("int", &["0", "1", "2"], text)
+        }
+        2 => {
+            let own = g.name();
+            let call = Term::atom(&result, format!("({})", again(&format!("({depth} - 1)"))), 0.0);
+            let digest = g.digest(call);
+            let stirred = g.stirred(Term::atom(&result, &own, body.magnitude), digest).written();
+            (
+                "int",
+                &["0", "1", "2"],
+                format!("let {own} = $ in if {depth} > 0 then {stirred} else {own}"),
+            )
+        }
+        // A static flag picks an instance that does not recur, which the compiler may yet inline.
+        _ => (
+            "bool",
+            &["false", "false", "false", "true"],
+            format!("if {depth} then {} else $", again("false")),
+        ),
+    };
+    let keyword = if text == "$" { "let" } else { "let rec" };
+    let head = format!("<{h}> ({depth} : {counter}) ({array} : {parameter}) ({place} : int)");
+    let text = format!("{keyword} {name} {head} : {result} = {text}");
+    Some((Callee { name, size, parameter, result, depths }, (text, body)))
+}
+
+/// The digest of one call's result.
+fn call(g: &mut Generator, callee: &Callee, size: &Size) -> Term {
+    let argument = g.leaf(&callee.parameter.with(&callee.size, size));
+    let mut argument = g.tamed(argument, TAME);
+    let place = g.count_of_steps();
+    g.scoped(|g| {
+        let disguise = g.rng.bool().then(|| g.disguised(size)).flatten();
+        let (size, definition) = disguise.unwrap_or((size.clone(), String::new()));
+        let parameter = callee.parameter.with(&callee.size, &size);
+        if parameter != argument.ty {
+            argument = Term::new(&parameter, format!("$ :> {parameter}"), [argument]);
+        }
+        let text = format!("{} <{}> {} $ $", callee.name, size_text(&size), g.pick(callee.depths));
+        let result = Term::new(&callee.result.with(&callee.size, &size), text, [argument, place]);
+        Term::new(&INT, format!("{definition} $"), [g.digest(result)])
+    })
+}
+
+impl Generator {
+    /// Brings a new size into scope. The caller writes its definition.
+    pub(super) fn local_size(&mut self, values: Values) -> Size {
+        self.local_sizes.push(values);
+        let size = Size::var(SizeVar::Local(self.local_sizes.len() - 1));
+        self.sizes_in_scope.push(size.clone());
+        size
+    }
+
+    /// An `int` that the compiler knows nothing of.
+    pub(super) fn unknown_int(&mut self) -> Option<Term> {
+        self.input(&INT)
+    }
+
+    /// A new size that equals this one, and the `let size … in` that defines it. Either the
+    /// optimiser finds that they are equal, after elaboration did not, or nothing does.
+    pub(super) fn disguised(&mut self, size: &Size) -> Option<(Size, String)> {
+        let (helper, unknown) = (self.pick(&["late", "opaque"]), self.unknown_int()?.text);
+        let local = self.local_size(self.values(size));
+        let definition =
+            format!("let size {} = {helper} {unknown} ({}) in", size_text(&local), size_text(size));
+        Some((local, definition))
+    }
+}
