@@ -20,12 +20,14 @@ pub struct Build {
 }
 
 impl Build {
-    /// The first is fully optimised. The second is mostly not, as that is much cheaper.
+    /// The first is fully optimised. If the second is too, just one of them has pinned sizes.
     pub fn pair(rng: &mut Rng, is_strict: bool) -> [Self; 2] {
-        let cpus = cpus();
-        [&[2][..], &[0, 0, 0, 0, 1, 2]].map(|levels| Self {
-            level: levels[rng.usize(..levels.len())],
-            is_pinned: rng.bool(),
+        let (cpus, is_pinned) = (cpus(), rng.bool());
+        let level = [0, 0, 1, 2, 2][rng.usize(..5)];
+        let second = (level, if level == 2 { !is_pinned } else { rng.bool() });
+        [(2, is_pinned), second].map(|(level, is_pinned)| Self {
+            level,
+            is_pinned,
             is_strict,
             cpu: cpus[rng.usize(..cpus.len())],
             threads: if rng.u8(..4) == 0 { 1 } else { 2 },

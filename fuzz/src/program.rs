@@ -80,6 +80,14 @@ impl Type {
         }
     }
 
+    /// The lengths of an array's dimensions, from the outermost.
+    pub fn lengths(&self) -> Vec<Size> {
+        match self {
+            Self::Array(length, element) => [vec![length.clone()], element.lengths()].concat(),
+            _ => Vec::new(),
+        }
+    }
+
     pub fn can_be_element(&self) -> bool {
         match self {
             Self::Pair(first, second) => first.can_be_element() && second.can_be_element(),

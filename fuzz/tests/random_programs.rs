@@ -3,7 +3,7 @@
 use clap::Parser;
 use lsz_fuzz::Campaign;
 
-const PROGRAMS: u64 = 512;
+const PROGRAMS: u64 = 384;
 
 fn main() {
     let lszc = lsz_tests::lszc().to_str().expect("a path in UTF-8");

@@ -54,14 +54,18 @@ fn sizes(g: &mut Generator) -> Option<Vec<Size>> {
     let mut sizes = vec![if g.rng.bool() { g.size() } else { g.small_size() }];
     for _ in 0..g.pick(&[1, 1, 2]) {
         let other = g.pick(&sizes);
-        sizes.push(match g.rng.u32(..6) {
-            0 | 1 => other,
-            2 => g.pick(&g.values(&other)).into(),
-            3 => g.size(),
+        sizes.push(match g.rng.u32(..7) {
+            0..3 => other,
+            3 => g.pick(&g.values(&other)).into(),
+            4 => g.size(),
             _ => g.small_size(),
         });
     }
-    sizes.iter().all(|size| g.least(size) > 0).then_some(sizes)
+    // A matrix of each size should be affordable.
+    sizes
+        .iter()
+        .all(|size| g.least(size) > 0 && (g.most(size) <= 24 || g.one_in(4)))
+        .then_some(sizes)
 }
 
 /// The callee, and its definition as a text with one part.
@@ -70,22 +74,24 @@ fn define(g: &mut Generator, range: Values, fuel: u32) -> Option<(Callee, (Strin
     let shaped = |g: &mut Generator, ranks: &[u32]| {
         let scalar = g.scalar_type();
         (0..g.pick(ranks)).fold(scalar, |ty, _| {
-            let length = if g.one_in(4) { g.small_size() } else { size.clone() };
+            let length = if g.one_in(6) { g.small_size() } else { size.clone() };
             g.array(&length, &ty).unwrap_or(ty)
         })
     };
-    let (parameter, result) = (shaped(g, &[0, 1, 1, 2, 2, 2]), shaped(g, &[0, 0, 0, 0, 1, 1, 2]));
+    let (parameter, result) =
+        (shaped(g, &[0, 1, 1, 2, 2, 2, 2, 2, 2, 3]), shaped(g, &[0, 0, 0, 0, 0, 0, 1, 1, 2]));
     g.can_repeat(&3.into(), &Type::pair(&parameter, &result))?;
     let [name, depth] = [(); 2].map(|()| g.name());
     let (array, place) = (g.bind(&parameter, TAME), g.bind(&INT, 0.0));
-    g.callee_sizes.push(size.clone());
-    let table = if g.one_in(3) { None } else { tables::looked_up(g, &result, fuel / 2) };
-    let body = table.unwrap_or_else(|| g.term(&result, fuel));
-    g.callee_sizes.pop();
+
+    // Whether a call is inlined, and by which stage, depends on the size of the body.
+    let fuel = g.pick(&[0, 0, 0, fuel]);
+    let table = if g.one_in(4) { None } else { tables::looked_up(g, &result, fuel) };
+    let body = table.unwrap_or_else(|| g.term(&result, fuel.max(2)));
 
     let h = size_text(&size);
     let again = |depth: &str| format!("{name} <{h}> {depth} {array} ({place} + 1)");
-    let (counter, depths, text): (_, &[_], _) = match g.rng.u32(..8) {
+    let (counter, depths, text): (_, &[_], _) = match g.rng.u32(..12) {
         0 => ("int", &["0"], "$".to_owned()),
         1 => {
             let text = format!("if {depth} > 0 then {} else $", again(&format!("({depth} - 1)")));
@@ -121,7 +127,7 @@ fn call(g: &mut Generator, callee: &Callee, size: &Size) -> Term {
     let mut argument = g.tamed(argument, TAME);
     let place = g.count_of_steps();
     g.scoped(|g| {
-        let disguise = g.rng.bool().then(|| g.disguised(size)).flatten();
+        let disguise = (!g.one_in(4)).then(|| g.disguised(size)).flatten();
         let (size, definition) = disguise.unwrap_or((size.clone(), String::new()));
         let parameter = callee.parameter.with(&callee.size, &size);
         if parameter != argument.ty {
@@ -129,7 +135,12 @@ fn call(g: &mut Generator, callee: &Callee, size: &Size) -> Term {
         }
         let text = format!("{} <{}> {} $ $", callee.name, size_text(&size), g.pick(callee.depths));
         let result = Term::new(&callee.result.with(&callee.size, &size), text, [argument, place]);
-        Term::new(&INT, format!("{definition} $"), [g.digest(result)])
+        // What one branch has set up is not at hand in another.
+        let text = match g.unknown_int().filter(|_| g.rng.bool()) {
+            Some(unknown) => format!("{definition} if {} != 3 then $ else 0", unknown.text),
+            None => format!("{definition} $"),
+        };
+        Term::new(&INT, text, [g.digest(result)])
     })
 }
 

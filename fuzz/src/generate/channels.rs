@@ -32,7 +32,7 @@ const TRIPS: &[&str] = &[
 /// The forms that leave a value in memory, each in its own way.
 const ORIGINS: &[Rule<Type>] = &[
     (4, |g, ty, fuel| Some(g.term(ty, fuel - 1))),
-    (3, reductions::reduce),
+    (5, reductions::reduce),
     (1, control::fold),
     (1, control::repeat),
     (1, control::branch),

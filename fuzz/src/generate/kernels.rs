@@ -41,17 +41,20 @@ impl Generator {
     }
 
     fn axis_length(&mut self) -> Size {
-        match self.rng.u32(..8) {
+        match self.rng.u32(..9) {
+            // Too long for registers, and known even where the other sizes are not.
+            8 => self.pick(&[33, 40, 64]).into(),
             0..3 => Size::var(SizeVar::Entry(0)),
             3..6 => Size::var(SizeVar::Entry(1)),
             _ => self.small_size(),
         }
     }
 
-    fn stage(&mut self, lengths: &[Size], element: Element, stages: u32) -> Term {
+    pub(super) fn stage(&mut self, lengths: &[Size], element: Element, stages: u32) -> Term {
         let ty = array_of(lengths, element);
         let attempts = if stages > 0 { 10 } else { 0 };
-        let term = (0..attempts).find_map(|_| match self.rng.u32(..10) {
+        let term = (0..attempts).find_map(|_| match self.rng.u32(..15) {
+            10.. => self.idiom(lengths, element, stages),
             0 | 1 => self.along_axis(lengths, element, stages),
             2 => self.bordered(lengths, element, stages),
             3 | 4 => self.chain(lengths, element),

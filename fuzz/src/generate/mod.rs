@@ -14,6 +14,7 @@ mod control;
 mod digests;
 mod edits;
 mod hidden;
+mod idioms;
 mod kernels;
 mod leaves;
 mod library;
@@ -60,6 +61,8 @@ type Rule<G> = (u32, fn(&mut Generator, &G, u32) -> Option<Term>);
 const THEMES: &[&[Rule<Type>]] = &[
     callees::USES,
     callees::USES,
+    callees::USES,
+    channels::USES,
     channels::USES,
     closures::USES,
     edits::USES,
@@ -115,8 +118,7 @@ struct Generator {
     calls: Calls,
     /// The sizes that a test around the code has found to be above 0.
     positive_sizes: Vec<Size>,
-    /// The size parameters of the functions that the code is in.
-    callee_sizes: Vec<Size>,
+
     theme: Option<&'static [Rule<Type>]>,
 }
 
@@ -145,7 +147,7 @@ pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
         has_inputs: true,
         calls: Calls::Freely,
         positive_sizes: Vec::new(),
-        callee_sizes: Vec::new(),
+
         theme: None,
         rng,
     };
@@ -156,7 +158,7 @@ pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
         (Checks::Needed, generator.needed_checks())
     } else {
         let fuel = generator.rng.u32(2..=fuel.max(2));
-        let themed = (!generator.one_in(3)).then(|| generator.themed_result(fuel)).flatten();
+        let themed = (!generator.one_in(4)).then(|| generator.themed_result(fuel)).flatten();
         (Checks::MayBeSkipped, themed.unwrap_or_else(|| generator.result(fuel)))
     };
     Program { number, is_strict, checks, samples, inputs: generator.inputs, body }

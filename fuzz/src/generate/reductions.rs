@@ -1,7 +1,7 @@
 //! Scalars that sum up an array, and the associative operators of `reduce` and `scan`.
 
 use super::{EXACT, Generator, Rule};
-use crate::program::{BOOL, INT, Kind, Size, Term, Type, literal, size_text};
+use crate::program::{BOOL, INT, Kind, Size, SizeVar, Term, Type, literal, size_text};
 use lsz_runtime::Element;
 
 pub(super) const RULES: &[Rule<Element>] =
@@ -15,7 +15,9 @@ fn numbers(g: &mut Generator, element: Element) -> Option<(Size, Type)> {
 
 /// A reduction whose terms have any type, arrays included.
 pub(super) fn reduce(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let length = if g.rng.bool() { g.size() } else { g.small_size() };
+    // Few terms of a large type can be afforded, and the last of the entry's sizes is always small.
+    let length = Some(g.size()).filter(|length| g.array(length, ty).is_some());
+    let length = length.unwrap_or(Size::var(SizeVar::Entry(2)) + 1);
     g.joined("reduce", &length, ty, ty, fuel)
 }
 

@@ -96,6 +96,10 @@ fn inexact(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
     let (ty, kind) = (Type::Scalar(element), Kind::of(element));
     (g.is_strict && kind >= Kind::Float).then_some(())?;
     let text = match g.rng.u32(..6) {
+        0 if g.one_in(3) => {
+            let (base, exponent) = (g.term(&ty, fuel - 1), g.affine(1));
+            return Some(Term::new(&ty, "$ ^ ($ % 7 - 3)", [base, exponent]));
+        }
         0 => format!("$ ^ ({})", g.pick(&[2, 3, -1, 0, 7])),
         1 if kind == Kind::Float => format!("{} $ $", g.pick(&["atan2", "hypot", "pow"])),
         2..5 if kind == Kind::Float => {

@@ -33,15 +33,15 @@ const LOOPS: &[&str] = &[
 
 /// An array of any rank that is read at a few places, which the data may choose.
 pub(super) fn looked_up(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let mut lengths: Vec<Size> = Vec::new();
-    for _ in 0..g.pick(&[1, 2, 2, 2, 2, 3]) {
-        let length = match g.callee_sizes.last().cloned() {
-            Some(length) if !g.one_in(4) => length,
-            _ if g.rng.bool() => g.size(),
-            _ => g.small_size(),
-        };
-        lengths.push(Some(length).filter(|length| g.is_positive(length))?);
-    }
+    // A table is kept only if it is not much larger than some data, so most have the shape of that.
+    let like =
+        g.scope.iter().map(|variable| variable.term.ty.lengths()).rfind(|all| !all.is_empty());
+    let mut lengths = like.filter(|_| !g.one_in(6)).unwrap_or_else(|| {
+        let rank = g.pick(&[1, 2, 2, 3]);
+        (0..rank).map(|_| if g.rng.bool() { g.size() } else { g.small_size() }).collect()
+    });
+    g.rng.shuffle(&mut lengths);
+    lengths.iter().all(|length| g.is_positive(length)).then_some(())?;
     let element = if g.one_in(8) { g.any_type() } else { g.scalar_type() };
     let whole = super::array_of(&lengths, &element);
     g.can_afford(g.count(&whole)).then_some(())?;
@@ -54,8 +54,8 @@ pub(super) fn looked_up(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term>
         g.digest(read)
     };
     let first = read(g);
-    let digest =
-        (0..g.rng.u32(..3)).fold(first, |sum, _| Term::new(&INT, "3 * $ + $", [sum, read(g)]));
+    let digest = (0..g.pick(&[0, 1, 1, 1, 1, 2, 2, 2]))
+        .fold(first, |sum, _| Term::new(&INT, "3 * $ + $", [sum, read(g)]));
     let rest = g.term(ty, fuel / 3);
     let rest = g.stirred(rest, digest);
     let magnitude = rest.magnitude;
@@ -109,10 +109,8 @@ impl Generator {
     fn costly(&mut self, ty: &Type) -> Term {
         let indexes: Vec<_> = self.indexes().map(|index| index.0.clone()).collect();
         let used = indexes.len().saturating_sub(self.rng.usize(2..=4));
-        let start = match self.callee_sizes.last().cloned() {
-            Some(size) if self.rng.bool() => {
-                Term::new(&INT, format!("{} : int", size_text(&size)), [])
-            }
+        let start = match self.indexes().last().map(|index| size_text(index.1)) {
+            Some(length) if !self.one_in(3) => Term::new(&INT, format!("{length} : int"), []),
             _ => self.affine(0),
         };
         let position = (indexes[used..].iter().cloned())
