@@ -13,6 +13,8 @@ struct Callee {
     result: Type,
     /// What a call passes to say how often the callee calls itself.
     depths: &'static [&'static str],
+    /// Whether calls are made in branches, where none has at hand what another has set up.
+    is_called_apart: bool,
 }
 
 fn called_at_several_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
@@ -52,7 +54,7 @@ fn called_at_several_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Te
 /// Two or three sizes, which often have the same value in some sample.
 fn sizes(g: &mut Generator) -> Option<Vec<Size>> {
     let mut sizes = vec![if g.rng.bool() { g.size() } else { g.small_size() }];
-    for _ in 0..g.pick(&[1, 1, 2]) {
+    for _ in 0..g.pick(&[1, 2, 2]) {
         let other = g.pick(&sizes);
         sizes.push(match g.rng.u32(..7) {
             0..3 => other,
@@ -79,7 +81,7 @@ fn define(g: &mut Generator, range: Values, fuel: u32) -> Option<(Callee, (Strin
         })
     };
     let (parameter, result) =
-        (shaped(g, &[0, 1, 1, 2, 2, 2, 2, 2, 2, 3]), shaped(g, &[0, 0, 0, 0, 0, 0, 1, 1, 2]));
+        (shaped(g, &[0, 1, 1, 2, 2, 2, 2, 2, 2, 3]), shaped(g, &[0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2]));
     g.can_repeat(&3.into(), &Type::pair(&parameter, &result))?;
     let [name, depth] = [(); 2].map(|()| g.name());
     let (array, place) = (g.bind(&parameter, TAME), g.bind(&INT, 0.0));
@@ -118,7 +120,10 @@ fn define(g: &mut Generator, range: Values, fuel: u32) -> Option<(Callee, (Strin
     let keyword = if text == "$" { "let" } else { "let rec" };
     let head = format!("<{h}> ({depth} : {counter}) ({array} : {parameter}) ({place} : int)");
     let text = format!("{keyword} {name} {head} : {result} = {text}");
-    Some((Callee { name, size, parameter, result, depths }, (text, body)))
+    Some((
+        Callee { name, size, parameter, result, depths, is_called_apart: g.rng.bool() },
+        (text, body),
+    ))
 }
 
 /// The digest of one call's result.
@@ -135,8 +140,8 @@ fn call(g: &mut Generator, callee: &Callee, size: &Size) -> Term {
         }
         let text = format!("{} <{}> {} $ $", callee.name, size_text(&size), g.pick(callee.depths));
         let result = Term::new(&callee.result.with(&callee.size, &size), text, [argument, place]);
-        // What one branch has set up is not at hand in another.
-        let text = match g.unknown_int().filter(|_| g.rng.bool()) {
+
+        let text = match g.unknown_int().filter(|_| callee.is_called_apart) {
             Some(unknown) => format!("{definition} if {} != 3 then $ else 0", unknown.text),
             None => format!("{definition} $"),
         };
