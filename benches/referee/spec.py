@@ -1,7 +1,7 @@
 """What a workload is, and how a list of them is loaded."""
 
 import runpy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,12 @@ class Workload:
     xla: Callable[..., Any] | None = None
     # Another program with the same meaning, whose peers serve this one too.
     restyles: str | None = None
+    # The types of the inputs and then of the output, where they are not all dtype.
+    dtypes: tuple[str, ...] | None = None
+    # Makes the inputs, where they are not uniform: draw(numpy's generator).
+    draw: Callable[[Any], Sequence[Any]] | None = None
+    # The peers that cannot run this formula.
+    without: tuple[str, ...] = ()
 
     @property
     def kernel(self) -> str:
