@@ -11,7 +11,7 @@ from pathlib import Path
 from bench import show_seconds
 
 COLOURS = ("#1f6fb2", "#e08a1e", "#8a8a8a")
-TICKS = (0.5, 0.7, 1.0, 1.5, 2.0, 3.0, 4.0)
+TICKS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 30, 100, 1000)
 LEFT, RIGHT, TOP, BAR, GAP = 110, 680, 60, 7, 8
 
 
@@ -44,9 +44,17 @@ def load(label: str, path: str) -> Run:
     return Run(label, rows, record["geomean"])
 
 
-def position(ratio: float) -> float:
+def axis(runs: list[Run]) -> list[float]:
+    """The ticks that span every ratio, and at least 0.5 to 2."""
+    ratios = [0.5, 2, *(row.ratio for run in runs for row in run.rows.values())]
+    low = max((tick for tick in TICKS if tick <= min(ratios)), default=TICKS[0])
+    high = min((tick for tick in TICKS if tick >= max(ratios)), default=TICKS[-1])
+    return [tick for tick in TICKS if low <= tick <= high]
+
+
+def position(ratio: float, ticks: list[float]) -> float:
     """On a logarithmic axis, so that twice as fast and twice as slow are equally long."""
-    share = math.log(ratio / TICKS[0]) / math.log(TICKS[-1] / TICKS[0])
+    share = math.log(ratio / ticks[0]) / math.log(ticks[-1] / ticks[0])
     return round(LEFT + (RIGHT - LEFT) * min(max(share, 0), 1), 1)
 
 
@@ -59,7 +67,8 @@ def box(x: float, y: float, width: float, height: float, colour: str) -> str:
 
 
 def chart(runs: list[Run]) -> Iterator[str]:
-    pitch, tie = BAR * len(runs) + GAP, position(1)
+    ticks = axis(runs)
+    pitch, tie = BAR * len(runs) + GAP, position(1, ticks)
     bottom = TOP + pitch * len(runs[0].rows)
     width, height = RIGHT + 20, bottom + 25
     yield (
@@ -68,14 +77,15 @@ def chart(runs: list[Run]) -> Iterator[str]:
     )
     yield box(0, 0, width, height, "white")
     yield text(LEFT, 18, "start", "The fastest peer's time over lsz's: to the right of 1, lsz wins")
-    for tick in TICKS:
-        yield box(position(tick), TOP - GAP, 1, bottom - TOP + GAP, "#ddd" if tick != 1 else "#000")
-        yield text(position(tick), bottom + 15, "middle", f"{tick:g}")
+    for tick in ticks:
+        x = position(tick, ticks)
+        yield box(x, TOP - GAP, 1, bottom - TOP + GAP, "#ddd" if tick != 1 else "#000")
+        yield text(x, bottom + 15, "middle", f"{tick:g}")
     for column, (run, colour) in enumerate(zip(runs, COLOURS, strict=False)):
         yield box(LEFT + 150 * column, 30, 10, 10, colour)
         yield text(LEFT + 150 * column + 15, 39, "start", run.label)
         for line, name in enumerate(runs[0].rows):
-            end, y = position(run.rows[name].ratio), TOP + pitch * line + BAR * column
+            end, y = position(run.rows[name].ratio, ticks), TOP + pitch * line + BAR * column
             yield box(min(tie, end), y, abs(end - tie), BAR - 1, colour)
     for line, name in enumerate(runs[0].rows):
         yield text(LEFT - 8, TOP + pitch * line + pitch // 2, "end", name)
