@@ -83,6 +83,10 @@ bench-channels: all
 bench-peers: all
 	@benches/referee/referee --lszc $(RELEASE) $(ARGS)
 
+.PHONY: bench-suites
+bench-suites: all
+	@benches/referee/referee --lszc $(RELEASE) --workloads benches/suites/$(or $(SUITE),all).py $(ARGS)
+
 setup: setup-build setup-python setup-lint setup-tools setup-package
 
 setup-build setup-python setup-lint setup-tools setup-arm setup-package: setup-%:
