@@ -43,16 +43,14 @@ impl Machine<'_> {
         });
         exact.and_then(|exact| exact.try_into().ok()).ok_or_else(|| {
             let (size, values) = (self.size_text(code.size), self.values_text(&[*code], frame));
-            self.fail(code.span, format!("the size {size} does not fit an int, as {values}"))
+            self.fail(code.span, format!("the size {size} does not fit an `int`, as {values}"))
         })
     }
 
     pub fn check_lengths(&self, ty: TypeFacts, span: Span) -> Outcome<()> {
         match ty.bad_length {
             0 => Ok(()),
-            length @ ..0 => {
-                Err(self.fail(span, format!("an array would have the negative length {length}")))
-            }
+            length @ ..0 => Err(self.fail(span, format!("an array cannot have {length} elements"))),
             length => Err(self.fail(
                 span,
                 format!("an array cannot have more than 2^60 elements, but this has {length}"),
@@ -74,16 +72,19 @@ impl Machine<'_> {
             return Ok(());
         }
         let values = self.values_text(sides, frame);
-        let but = if values.is_empty() { values } else { format!(", but {values}") };
+        let given = if values.is_empty() { values } else { format!(": {values}") };
         let needed = self.sources.text(bound.span);
-        Err(self.fail(bound.span, format!("`{definition}` needs {needed}{but}")))
+        Err(self.fail(
+            bound.span,
+            format!("the bound `{needed}` of `{definition}` does not hold{given}"),
+        ))
     }
 
     pub fn coerce(&self, value: &Value, coercion: &Coercion, frame: usize) -> Outcome<()> {
         for [found, wanted] in coercion.lengths {
             let (found, wanted) = (self.size(found, frame)?, self.size(wanted, frame)?);
             if found != wanted {
-                let message = format!("an array of length {found} is coerced to length {wanted}");
+                let message = format!("an array of {found} elements is coerced to one of {wanted}");
                 return Err(self.fail(coercion.span, message));
             }
         }
@@ -95,14 +96,14 @@ impl Machine<'_> {
             Refinement::Index(size) => match (value.as_int(), self.size(size, frame)?) {
                 (index, length) if (0..length).contains(&index) => Ok(()),
                 (index, length) => {
-                    let message = format!("the index {index} is out of range for length {length}");
+                    let message = format!("index {index} is out of bounds for length {length}");
                     Err(self.fail(size.span, message))
                 }
             },
             Refinement::Exactly(size) => match (value.as_int(), self.size(size, frame)?) {
                 (found, wanted) if found == wanted => Ok(()),
                 (found, wanted) => {
-                    Err(self.fail(size.span, format!("{found} is coerced to the size <{wanted}>")))
+                    Err(self.fail(size.span, format!("{found} is coerced to the size {wanted}")))
                 }
             },
             Refinement::Parts(parts) => value.parts().iter().zip(*parts).try_for_each(|pair| {

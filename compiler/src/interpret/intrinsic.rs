@@ -59,7 +59,7 @@ impl Machine<'_> {
             }
             Intrinsic::Assert => match self.inputs(start) {
                 [holds, value] if holds.as_scalar().as_bool() => Ok(value),
-                _ => Err(self.fail(span, "the assertion is false".to_owned())),
+                _ => Err(self.fail(span, "an assertion failed".to_owned())),
             },
             Intrinsic::Require => match self.inputs(start) {
                 [_, holds, value] if holds.as_scalar().as_bool() => Ok(value),
@@ -96,10 +96,10 @@ impl Machine<'_> {
         let [a, b, _] = operands;
         match prim {
             Prim::Div | Prim::Rem if a.ty.is_integer() && b.as_i128() == 0 => {
-                Err(self.fail(span, format!("division of {a} by zero")))
+                Err(self.fail(span, "division by zero".to_owned()))
             }
             Prim::Power if a.ty.is_integer() && b.as_i64() < 0 => {
-                Err(self.fail(span, format!("the integer {a} has the negative power {b}")))
+                Err(self.fail(span, format!("an integer is raised to the negative power {b}")))
             }
             _ => Ok(prim.apply(&operands[..inputs.len()])),
         }

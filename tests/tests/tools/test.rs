@@ -11,6 +11,9 @@ fn each_kind_of_wrong_expectation_fails() {
         "--> run 2 => 4",
         "--> run 2 => fails",
         "--> run 0 => refused",
+        "--> run 0 => fails \"out of memory\"",
+        "--> run true => refused \"by zero\"",
+        "--| >>> main 0\n--| fails \"out of memory\"",
         "--> error syntax",
         "--| >>> main 1\n--| 7",
     ];
@@ -21,8 +24,10 @@ fn each_kind_of_wrong_expectation_fails() {
     let unrelated = "--| >>> 1\n--| error type_mismatch\nlet a (x : int) = x + true";
     scratch.write("wrong_elsewhere.lsz", unrelated);
     scratch.write("wrong_type.lsz", "--> ok\nlet a = b");
-    scratch.write("right.lsz", format!("--> run 2 => 3\n--> run 0 => fails\n{program}"));
-    has(&lszc(&scratch, "test --modes eval", 1).stdout, "1 passed, 8 failed");
+    let right = "--> run 2 => 3\n--> run 0 => fails\n--> run 0 => fails \"by zero\"\n\
+                 --> run true => refused \"true\"\n--| >>> main 0\n--| fails \"by zero\"\n";
+    scratch.write("right.lsz", format!("{right}{program}"));
+    has(&lszc(&scratch, "test --modes eval", 1).stdout, "1 passed, 11 failed");
     has(&lszc(&scratch, "test --modes eval --filter right", 0).stdout, "1 passed, 0 failed");
     let report = lszc(&scratch, "test --modes eval wrong0.lsz", 1).stdout;
     has(&report.split_whitespace().collect::<Vec<_>>().join(" "), "expected: 4 actual: 3");

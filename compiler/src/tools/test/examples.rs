@@ -33,8 +33,10 @@ pub(super) fn parse(source: &str) -> Result<Vec<Example>, String> {
             below.map(|below| &source[below.1.clone()]).filter(is_result).ok_or_else(|| {
                 format!("line {line}: the next line must be a `--|` with this example's result")
             })?;
-        let expected =
-            result.strip_prefix("error ").map_or(Expected::result(result), Expected::error);
+        let expected = match result.strip_prefix("error ") {
+            Some(codes) => Expected::error(codes),
+            None => Expected::result(result).map_err(|why| format!("line {}: {why}", line + 1))?,
+        };
         let expression = expression.trim_start().to_owned();
         let start = bytes.end - expression.len();
         examples.push(Example { line, start, expression, expected, horizon: None });

@@ -5,6 +5,8 @@ use crate::syntax::lexer;
 use crate::syntax::tree::CommentKind;
 use std::ops::Range;
 
+const OPEN_QUOTE: &str = "a quote is not closed";
+
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct TestLines {
     /// The line of `--> ok`.
@@ -27,20 +29,27 @@ pub(super) struct Run {
 #[derive(Debug, PartialEq)]
 pub(super) enum Expected {
     Prints(String),
-    /// A failed check: status 1.
-    Fails,
-    /// Bad input: status 2.
-    Refused,
+    /// A failed check: status 1, and a message that contains this text.
+    Fails(String),
+    /// Bad input: status 2, and a message that contains this text.
+    Refused(String),
     /// It does not compile, and the first code is one of these.
     Error(Vec<String>),
 }
 
 impl Expected {
-    pub fn result(text: &str) -> Self {
-        match text.trim() {
+    pub fn result(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let (word, rest) = text.split_once([' ', '\t']).unwrap_or((text, ""));
+        let stop = match word {
             "fails" => Self::Fails,
             "refused" => Self::Refused,
-            printed => Self::Prints(printed.into()),
+            _ => return Ok(Self::Prints(text.into())),
+        };
+        match rest.trim_start().strip_prefix('"') {
+            Some(quoted) => Ok(stop(quoted.strip_suffix('"').ok_or(OPEN_QUOTE)?.into())),
+            None if rest.is_empty() => Ok(stop(String::new())),
+            None => Ok(Self::Prints(text.into())),
         }
     }
 
@@ -73,7 +82,7 @@ pub(super) fn comments(source: &str, kind: CommentKind) -> Vec<(usize, Range<usi
 
 impl TestLines {
     fn add(&mut self, line: usize, text: &str) -> Result<(), String> {
-        let words = |text| shlex::split(text).ok_or("a quote is not closed");
+        let words = |text| shlex::split(text).ok_or(OPEN_QUOTE);
         match text.split_once([' ', '\t']).unwrap_or((text, "")) {
             ("ok", "") => self.type_checks = Some(line),
             ("error", codes) if !codes.is_empty() => {
@@ -82,7 +91,7 @@ impl TestLines {
             ("flags", flags) => self.flags.extend(words(flags)?),
             ("run", rest) => {
                 let (arguments, result) = rest.split_once("=>").ok_or("`run` needs a `=>`")?;
-                let expected = Expected::result(result);
+                let expected = Expected::result(result)?;
                 self.runs.push(Run { line, arguments: words(arguments)?, expected });
             }
             _ => return Err(format!("`{text}` is not `ok`, `error CODE`, `flags …` or `run …`")),
@@ -106,12 +115,21 @@ mod tests {
         assert_eq!(lines.runs[0].arguments, ["[1, 2]", "-3"]);
         let runs: Vec<_> = lines.runs.into_iter().map(|run| (run.line, run.expected)).collect();
         let prints = Expected::Prints("11".into());
-        assert_eq!(runs, [(4, prints), (5, Expected::Fails), (6, Expected::Refused)]);
+        let (fails, refused) = (Expected::Fails("".into()), Expected::Refused("".into()));
+        assert_eq!(runs, [(4, prints), (5, fails), (6, refused)]);
+    }
+
+    #[test]
+    fn only_quoted_text_is_part_of_a_message() {
+        let result = |text| Expected::result(text).unwrap();
+        assert_eq!(result(r#" fails  "a "b" => c" "#), Expected::Fails(r#"a "b" => c"#.into()));
+        assert_eq!(result(r#"refused "empty""#), Expected::Refused("empty".into()));
+        assert_eq!(result("fails twice"), Expected::Prints("fails twice".into()));
     }
 
     #[test]
     fn rejects_a_malformed_line_beside_a_good_one() {
-        for line in ["rnu 1 => 1", "run 1", "run '1 => 1", "error", "ok then"] {
+        for line in ["rnu 1 => 1", "run 1", "run '1 => 1", "error", "ok then", "run => fails \"a"] {
             let fault = parse(&format!("--> ok\n--> {line}")).unwrap_err();
             assert!(fault.starts_with("line 2: "), "{fault}");
         }

@@ -5,7 +5,7 @@ use super::output::same_output;
 use super::process::Outcome;
 
 pub(super) fn meets(outcome: &Outcome, expected: &Expected) -> bool {
-    let status = match expected {
+    let (status, part) = match expected {
         Expected::Prints(text) => {
             return outcome.code() == Some(0) && same_output(&outcome.stdout, text);
         }
@@ -13,13 +13,21 @@ pub(super) fn meets(outcome: &Outcome, expected: &Expected) -> bool {
             let first = codes(&outcome.stderr).next();
             return outcome.code() == Some(1) && accepted.iter().any(|code| Some(&**code) == first);
         }
-        Expected::Fails => 1,
-        Expected::Refused => 2,
+        Expected::Fails(part) => (1, part),
+        Expected::Refused(part) => (2, part),
     };
     // Pinning the shapes may turn a failed check into a compile error, but into no other.
     outcome.code() == Some(status)
         && !outcome.stderr.is_empty()
         && codes(&outcome.stderr).all(|code| code == "check")
+        && says(&outcome.stderr, part)
+}
+
+/// A diagnostic's excerpt of the source is no part of its message: it may show the test line itself.
+fn says(stderr: &str, part: &str) -> bool {
+    let is_number = |text: &str| text.trim().parse::<usize>().is_ok();
+    let is_excerpt = |line: &str| line.split_once('│').is_some_and(|(left, _)| is_number(left));
+    stderr.lines().any(|line| !is_excerpt(line) && line.contains(part))
 }
 
 /// The CODE of each `lsz::CODE`.
@@ -30,12 +38,16 @@ fn codes(stderr: &str) -> impl Iterator<Item = &str> {
 
 /// The report of a call that did not do as expected.
 pub(super) fn judge(call: &str, expected: &Expected, outcome: &Outcome) -> Option<String> {
+    let message = |part: &str| match part {
+        "" => "a message".to_owned(),
+        _ => format!("a message with \"{part}\""),
+    };
     let wanted = match expected {
         Expected::Prints(text) if text.is_empty() => "no output",
         Expected::Prints(text) => text,
         Expected::Error(codes) => &format!("error {}", codes.join("|")),
-        Expected::Fails => "a failed check (status 1 and a message)",
-        Expected::Refused => "bad input (status 2 and a message)",
+        Expected::Fails(part) => &format!("a failed check (status 1 and {})", message(part)),
+        Expected::Refused(part) => &format!("bad input (status 2 and {})", message(part)),
     };
     (!meets(outcome, expected)).then(|| fault(call, wanted, outcome))
 }
@@ -73,10 +85,19 @@ mod tests {
 
     #[test]
     fn a_failure_needs_its_status_and_a_message_but_no_other_error() {
-        assert!(meets(&exit(1, "", "index 3 is not below 3"), &Expected::Fails));
-        assert!(meets(&exit(1, "", "lsz::check"), &Expected::Fails));
-        assert!(!meets(&exit(1, "", "lsz::syntax"), &Expected::Fails));
-        assert!(!meets(&exit(1, "", ""), &Expected::Fails));
-        assert!(!meets(&exit(1, "", "x is empty"), &Expected::Refused));
+        let fails = Expected::Fails("".into());
+        assert!(meets(&exit(1, "", "index 3 is not below 3"), &fails));
+        assert!(meets(&exit(1, "", "lsz::check"), &fails));
+        assert!(!meets(&exit(1, "", "lsz::syntax"), &fails));
+        assert!(!meets(&exit(1, "", ""), &fails));
+        assert!(!meets(&exit(1, "", "x is empty"), &Expected::Refused("".into())));
+    }
+
+    #[test]
+    fn the_named_part_is_in_the_message_and_not_in_the_source() {
+        let fails = Expected::Fails("by zero".into());
+        assert!(meets(&exit(1, "", "error: p.lsz:1:9: division of 6 by zero"), &fails));
+        assert!(!meets(&exit(1, "", "error: out of memory"), &fails));
+        assert!(!meets(&exit(1, "", "lsz::check\n 12 │ x --> run => fails \"by zero\""), &fails));
     }
 }
