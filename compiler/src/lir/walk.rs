@@ -55,6 +55,31 @@ impl Stmt {
         few.into_iter().flatten().chain(many).copied().for_each(visit);
     }
 
+    /// The values that it defines, for its own blocks or for what follows it.
+    pub fn defines(&self) -> Vec<Value> {
+        match self {
+            Self::Let(value, _)
+            | Self::For { index: value, .. }
+            | Self::Table { address: value, .. }
+            | Self::Channel { result: value, .. } => vec![*value],
+            Self::Parallel { start, end, .. } => vec![*start, *end],
+            Self::Call { results, .. } => results.clone(),
+            Self::Set(..)
+            | Self::Store { .. }
+            | Self::Scatter { .. }
+            | Self::Move { .. }
+            | Self::Prefetch { .. }
+            | Self::If { .. }
+            | Self::Repeat { .. }
+            | Self::Release(_)
+            | Self::Print { .. }
+            | Self::Fail { .. }
+            | Self::Rare
+            | Self::Apart(_)
+            | Self::Note(_) => Vec::new(),
+        }
+    }
+
     pub fn blocks(&self) -> Vec<&Block> {
         match self {
             Self::If { then, otherwise, .. } => vec![then, otherwise],
@@ -79,7 +104,7 @@ impl Stmt {
 }
 
 /// Visits each statement before those inside it.
-pub fn walk<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Stmt)) {
+pub fn walk<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Stmt)) {
     for stmt in block {
         visit(stmt);
         crate::with_stack(|| stmt.blocks().into_iter().for_each(|inner| walk(inner, visit)));

@@ -1,94 +1,20 @@
 //! What code generation must know of the loop IR before it translates it.
 
 use super::unit::bits;
-use crate::lir::{Expr, Function, FunctionId, Module, Stmt, Value};
+use crate::lir::{Expr, Function, FunctionId, Module, Stmt, Value, walk};
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// Visits every statement, also those in inner blocks.
-fn walk<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Stmt)) {
-    for stmt in block {
-        visit(stmt);
-        crate::with_stack(|| match stmt {
-            Stmt::If { then, otherwise, .. } => {
-                walk(then, visit);
-                walk(otherwise, visit);
-            }
-            Stmt::For { body, .. }
-            | Stmt::Repeat { body, .. }
-            | Stmt::Parallel { body, .. }
-            | Stmt::Table { fill: body, .. } => walk(body, visit),
-            _ => {}
-        });
-    }
-}
 
 /// The values that a block uses and does not define, in order.
 pub(super) fn free_values(block: &[Stmt]) -> Vec<Value> {
     let (mut used, mut defined) = (Vec::new(), FxHashSet::default());
     walk(block, &mut |stmt| {
-        add_operands(stmt, &mut used);
-        match stmt {
-            Stmt::Let(value, _)
-            | Stmt::For { index: value, .. }
-            | Stmt::Table { address: value, .. } => defined.extend([*value]),
-            Stmt::Parallel { start, end, .. } => defined.extend([*start, *end]),
-            Stmt::Call { results, .. } => defined.extend(results.iter().copied()),
-            _ => {}
-        }
+        stmt.each_operand(&mut |value| used.push(value));
+        defined.extend(stmt.defines());
     });
     used.retain(|value| !defined.contains(value));
     used.sort_unstable();
     used.dedup();
     used
-}
-
-fn add_operands(stmt: &Stmt, used: &mut Vec<Value>) {
-    match stmt {
-        Stmt::Let(_, expr) => add_expr_operands(expr, used),
-        Stmt::Set(_, value)
-        | Stmt::Prefetch { address: value, .. }
-        | Stmt::If { condition: value, .. }
-        | Stmt::Repeat { again: value, .. }
-        | Stmt::Release(value)
-        | Stmt::Print { value, .. } => used.push(*value),
-        Stmt::Store { address, value, mask } => {
-            used.extend([address, value].into_iter().chain(mask))
-        }
-        Stmt::Scatter { base, offsets, value, mask } => {
-            used.extend([base, offsets, value].into_iter().chain(mask));
-        }
-        Stmt::Move { to, from, bytes } => used.extend([to, from, bytes]),
-        Stmt::For { start, end, .. } => used.extend([start, end]),
-        Stmt::Parallel { count, work, .. } => used.extend([count, work]),
-        Stmt::Call { arguments: values, .. } | Stmt::Fail { values, .. } => used.extend(values),
-        Stmt::Table { keys, bytes, .. } => used.extend(keys.iter().chain([bytes])),
-        Stmt::Channel { arguments, .. } => used.extend(arguments),
-        Stmt::Note(_) | Stmt::Rare | Stmt::Apart(_) => {}
-    }
-}
-
-fn add_expr_operands(expr: &Expr, used: &mut Vec<Value>) {
-    match expr {
-        Expr::Literal(_) | Expr::Get(_) | Expr::Constant(_) | Expr::Stack(_) | Expr::Mark => {}
-        Expr::Unary(_, a)
-        | Expr::Convert(_, a)
-        | Expr::Any(a)
-        | Expr::FirstLane(a)
-        | Expr::Allocate(a)
-        | Expr::Keep(a) => used.push(*a),
-        Expr::Binary(_, a, b)
-        | Expr::Compare(_, a, b)
-        | Expr::Shuffle(a, b, _)
-        | Expr::Extract(a, b)
-        | Expr::Offset { base: a, index: b, .. } => used.extend([a, b]),
-        Expr::Fma(a, b, c) | Expr::Select(a, b, c) => used.extend([a, b, c]),
-        Expr::Math(_, operands) => used.extend(operands),
-        Expr::Reload(address, _) => used.extend([address]),
-        Expr::Load { address, mask } => used.extend([address].into_iter().chain(mask)),
-        Expr::Gather { base, offsets, mask } => {
-            used.extend([base, offsets].into_iter().chain(mask))
-        }
-    }
 }
 
 pub(super) fn prints(module: &Module) -> bool {

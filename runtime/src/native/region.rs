@@ -114,6 +114,9 @@ impl Region {
                 self.status.store(status, Relaxed);
             }
         }
+        if end == End::Back {
+            task.leave_heap();
+        }
         task.set_pieces(outer_pieces);
     }
 }

@@ -67,6 +67,11 @@ impl Task {
     fn leave_channels(&mut self) {
         self.drop_holds_above(None);
         self.channels.line.clear();
+        self.leave_heap();
+    }
+
+    /// Gives back the free blocks that the task has cached, as a failed call clears the heap.
+    pub(super) fn leave_heap(&mut self) {
         self.shared.channels.heap.take_back(&mut self.channels.cache);
     }
 }
