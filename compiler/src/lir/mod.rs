@@ -164,6 +164,8 @@ pub enum Stmt {
         site: u32,
         keys: Vec<Value>,
         bytes: Value,
+        /// Whether the bytes may come from the task's frames, once the site has many tables.
+        may_be_temporary: bool,
         fill: Block,
     },
     /// Writes one scalar in lsz's notation. A complex number is a vector of two lanes.

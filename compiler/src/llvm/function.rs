@@ -155,8 +155,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
                 self.call_function(results, *function, arguments)
             }
             Stmt::Release(mark) => self.release(*mark),
-            Stmt::Table { address, site, keys, bytes, fill } => {
-                self.table(*address, *site, keys, *bytes, fill)
+            Stmt::Table { address, site, keys, bytes, may_be_temporary, fill } => {
+                self.table(*address, *site, keys, *bytes, *may_be_temporary, fill)
             }
             Stmt::Print { ty, value, to_stderr } => self.print(*ty, *value, *to_stderr),
             Stmt::Fail { kind, message, values } => self.fail(*kind, message, values),

@@ -22,6 +22,7 @@ impl<'c> Emitter<'_, 'c> {
         site: u32,
         keys: &[Value],
         bytes: Value,
+        may_be_temporary: bool,
         fill: &[Stmt],
     ) -> Result<()> {
         let unit = self.unit;
@@ -46,7 +47,10 @@ impl<'c> Emitter<'_, 'c> {
         )?;
 
         self.enter(build);
-        let fresh: Val = self.ask_for_address("start_table", &[self.get(bytes)?])?.into();
+        let [site, may_be_temporary] =
+            [site as usize, may_be_temporary.into()].map(|word| unit.word(word).into());
+        let arguments = [site, self.get(bytes)?, may_be_temporary];
+        let fresh: Val = self.ask_for_address("start_table", &arguments)?.into();
         self.bind(address, fresh)?;
         self.block(fill)?;
         let built = (

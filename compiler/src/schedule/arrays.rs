@@ -149,14 +149,14 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    pub(super) fn index(&mut self, stmt: &Stmt, args: &[Val]) -> Lowered<Val> {
+    pub(super) fn index(&mut self, args: &[Val]) -> Lowered<Val> {
         let subscripts: Vec<_> = args[1..].iter().map(|arg| arg.int().clone()).collect();
-        match (&args[0], stmt.args[0].as_var()) {
-            (&Val::PendingTable(depth), Some(table)) => {
-                let table = self.table_for(table, depth, &subscripts)?;
+        match &args[0] {
+            Val::PendingTable(pending) => {
+                let table = self.table_for(pending, &subscripts)?;
                 Ok(self.load(&table.at(&subscripts)))
             }
-            (array, _) => Ok(self.subscript(array, &subscripts)),
+            array => Ok(self.subscript(array, &subscripts)),
         }
     }
 

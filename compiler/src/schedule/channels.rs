@@ -228,7 +228,7 @@ impl<'a> Writer<'a, '_> {
     }
 
     /// What a variable is bound to once its value is complete. `stmt` is `None` for an argument of
-    /// the entry, which lasts as long as any thread, as a table does.
+    /// the entry, which lasts as long as any thread.
     pub(super) fn completed(
         &mut self,
         var: Var,
@@ -247,9 +247,13 @@ impl<'a> Writer<'a, '_> {
         }
         let is_open = |stmt: &Stmt| self.active.function.ty(var).depends_on(&stmt.results);
         match vals.get(0) {
-            Val::Array(array) if stmt.is_none_or(|stmt| matches!(stmt.op, Op::Table(_))) => {
+            Val::Array(array) if stmt.is_none() => {
                 let bytes = self.bytes_of(array);
                 self.ask(ChannelCall::Lend, &[array.base, bytes]);
+            }
+            // A table may be freed with its scope, so the messages share a copy.
+            table if stmt.is_some_and(|stmt| matches!(stmt.op, Op::Table(_))) => {
+                return Ok(Copies::one(self.shareable(table)?.into()));
             }
             // It is copied here, once, however often it is sent.
             open if sharing.counted.contains(&key) && stmt.is_some_and(is_open) => {

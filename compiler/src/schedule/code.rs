@@ -1,7 +1,7 @@
 //! Writes one function of the loop IR. Equal values are shared, and code can be taken back, which
 //! lets the scheduler try a plan by writing it.
 
-use super::value::{Addr, Array, Registers};
+use super::value::{Addr, Array, PendingTable, Registers};
 use crate::lir::{
     self, Binary, Block, Compare, Conversion, Element, Expr, Slot, Stmt, Type, Unary, Value,
     ValueInfo,
@@ -41,7 +41,8 @@ pub struct Open {
 
 pub enum Placed {
     Spill(Rc<Registers>),
-    Table(u32),
+    /// With the axis that is innermost.
+    Table(Rc<PendingTable>, usize),
 }
 
 pub struct Checkpoint {

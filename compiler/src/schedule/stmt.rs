@@ -259,7 +259,7 @@ impl<'a> Writer<'a, '_> {
             Op::Copy | Op::Wrap => each(self, &|_, args| Ok(args[0].borrowed())),
             Op::Prim(Prim::Math(function)) => Ok(vec![self.elementary(*function, &args)?]),
             Op::Prim(prim) => each(self, &|this, args| this.prim(*prim, args)),
-            Op::Index => each(self, &|this, args| this.index(stmt, args)),
+            Op::Index => each(self, &|this, args| this.index(args)),
             Op::Literal => self.literal(stmt, &args),
             Op::Flatten => self.flatten(stmt, &args[0]),
             Op::Update => self.update(stmt, &args),

@@ -1,5 +1,6 @@
 //! What a variable of the IR becomes in the loop IR.
 
+use crate::ir::{FunctionId, Var};
 use crate::lir::{Element, Type, Value};
 use crate::poly::Poly;
 use crate::scalar::{Scalar, ScalarType};
@@ -18,8 +19,18 @@ pub enum Val {
     Scalar(ScalarType, Value),
     Array(Rc<Array>),
     Registers(Rc<Registers>),
-    /// A table whose layout waits for its use. Holds the depth of the block that defines it.
-    PendingTable(usize),
+    PendingTable(Rc<PendingTable>),
+}
+
+/// A table whose layout waits for a read of it.
+#[derive(Debug, PartialEq)]
+pub struct PendingTable {
+    /// The function and the variable that it is the value of.
+    pub definition: (FunctionId, Var),
+    /// The depth of the block that defines it.
+    pub depth: usize,
+    /// What its free variables were there. One statement gives another table for other values.
+    pub inputs: Vec<Copies<Val>>,
 }
 
 /// An array in memory, or a view of one. Offsets and strides count elements.

@@ -123,8 +123,20 @@ unsafe extern "C" fn find_table(
 }
 
 #[unsafe(export_name = "lsz.start_table")]
-extern "C" fn start_table(task: &mut Task, bytes: usize) -> usize {
-    allocating(task, bytes, |task| task.shared.tables().start(bytes))
+extern "C" fn start_table(
+    task: &mut Task,
+    site: usize,
+    bytes: usize,
+    may_be_temporary: usize,
+) -> usize {
+    allocating(task, bytes, |task| {
+        let mut tables = task.shared.tables();
+        if may_be_temporary == 0 || tables.admit(site, bytes) {
+            tables.start(bytes)
+        } else {
+            task.frames.allocate(bytes)
+        }
+    })
 }
 
 #[unsafe(export_name = "lsz.publish_table")]
@@ -137,8 +149,8 @@ unsafe extern "C" fn publish_table(
     // SAFETY: generated code passes the address and length of an array.
     let key = unsafe { slice::from_raw_parts(key, key_length) };
     guard(task, 0, |task| {
-        let table = task.shared.tables().publish(key, filled);
-        table.inspect(|&table| task.tables.remember(key, table)).unwrap_or(0)
+        let kept = task.shared.tables().publish(key, filled);
+        kept.inspect(|&table| task.tables.remember(key, table)).unwrap_or(filled)
     })
 }
 

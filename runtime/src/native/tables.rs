@@ -4,6 +4,9 @@
 //! last hit (inline, in generated code), then the task's own map, then the context's. Filling
 //! holds no lock, so fills may nest, use threads or fail; of two that race, the first to finish
 //! is kept.
+//!
+//! Sizes can come from data, so a site may ask for new tables without end. Each call may keep only
+//! so many bytes for a site; the tables after those are temporary.
 
 use super::memory::Block;
 use rustc_hash::FxHashMap;
@@ -13,11 +16,32 @@ const OVERHEAD_BYTES: usize = 256;
 /// So many bytes of tables are never worth evicting.
 const ALWAYS_KEPT_BYTES: usize = 64 << 20;
 
+/// One call may keep this many bytes of a site's tables, and so many times its largest. The second
+/// has room for the levels of a recursion over sizes.
+const SITE_BYTES: usize = 1 << 20;
+const SITE_TABLES: usize = 16;
+
+/// What one call has asked of a site, in bytes.
+#[derive(Clone, Copy, Default)]
+struct Demand {
+    kept: usize,
+    largest: usize,
+}
+
+/// A copy of a key, or `None` if memory is short.
+fn owned(key: &[i64]) -> Option<Box<[i64]>> {
+    let mut copy = Vec::new();
+    copy.try_reserve_exact(key.len()).ok()?;
+    copy.extend(key);
+    Some(copy.into())
+}
+
 /// The tables of a context.
 #[derive(Default)]
 pub(super) struct Tables {
     published: FxHashMap<Box<[i64]>, Block>,
     being_filled: Vec<Block>,
+    demands: FxHashMap<usize, Demand>,
     bytes: usize,
     bytes_before_this_call: usize,
     most_built_by_one_call: usize,
@@ -28,19 +52,39 @@ impl Tables {
         self.published.get(key).map(Block::address)
     }
 
+    /// Whether this call may keep another table for a site, which is then counted.
+    pub fn admit(&mut self, site: usize, bytes: usize) -> bool {
+        if self.demands.try_reserve(1).is_err() {
+            return false;
+        }
+        let (demand, bytes) =
+            (self.demands.entry(site).or_default(), bytes.saturating_add(OVERHEAD_BYTES));
+        demand.largest = demand.largest.max(bytes);
+        let kept = demand.kept.saturating_add(bytes);
+        let has_room = kept <= demand.largest.saturating_mul(SITE_TABLES).max(SITE_BYTES);
+        if has_room {
+            demand.kept = kept;
+        }
+        has_room
+    }
+
     /// Memory for a table, which nobody else sees until it is published.
     pub fn start(&mut self, bytes: usize) -> Option<usize> {
+        self.being_filled.try_reserve(1).ok()?;
         let block = Block::from_mid_page(bytes)?;
         let address = block.address();
         self.being_filled.push(block);
         Some(address)
     }
 
-    /// The table to use for `key`: the one at `filled`, unless another came first.
+    /// The table to use for `key`: the one at `filled`, unless another came first. Gives `None` if
+    /// that one is temporary, or if there is no memory to list it. It then serves only this use.
     pub fn publish(&mut self, key: &[i64], filled: usize) -> Option<usize> {
-        let index = self.being_filled.iter().position(|block| block.address() == filled)?;
+        let index = self.being_filled.iter().rposition(|block| block.address() == filled)?;
+        self.published.try_reserve(1).ok()?;
+        let key = owned(key)?;
         let block = self.being_filled.swap_remove(index);
-        let table = self.published.entry(key.into()).or_insert_with(|| {
+        let table = self.published.entry(key).or_insert_with(|| {
             self.bytes += block.bytes() + OVERHEAD_BYTES;
             block
         });
@@ -51,6 +95,7 @@ impl Tables {
     /// far outgrow what any one call has needed, as they do when every call has new sizes.
     pub fn end_call(&mut self) -> bool {
         self.being_filled.clear();
+        self.demands.clear();
         let built = self.bytes - std::mem::replace(&mut self.bytes_before_this_call, self.bytes);
         self.most_built_by_one_call = self.most_built_by_one_call.max(built);
         self.bytes > ALWAYS_KEPT_BYTES + 4 * self.most_built_by_one_call
@@ -79,7 +124,7 @@ impl TableCache {
     ) -> Option<usize> {
         let address = match self.seen.get(key) {
             Some(&address) => address,
-            None => *self.seen.entry(key.into()).or_insert(elsewhere()?),
+            None => elsewhere().inspect(|&address| self.remember(key, address))?,
         };
         let last_hit = &mut self.last_hits[word..word + key.len()];
         last_hit.copy_from_slice(key);
@@ -87,9 +132,11 @@ impl TableCache {
         Some(address)
     }
 
-    /// For a table that the task has just built, so that the next call finds it with no allocation.
+    /// Lets the task find a table again with no lock and no allocation, unless memory is short.
     pub fn remember(&mut self, key: &[i64], address: usize) {
-        self.seen.insert(key.into(), address);
+        if self.seen.try_reserve(1).is_ok() {
+            self.seen.extend(owned(key).map(|key| (key, address)));
+        }
     }
 
     pub fn clear(&mut self) {
@@ -156,6 +203,17 @@ mod tests {
             build(&mut tables, &[0, size], 8 << 20);
         }
         assert!(!tables.end_call());
+    }
+
+    #[test]
+    fn a_call_keeps_a_bounded_part_of_what_a_site_asks_for() {
+        let mut tables = Tables::default();
+        let mut admitted = |site, bytes| (0..100_000).filter(|_| tables.admit(site, bytes)).count();
+        assert_eq!(admitted(0, 256), SITE_BYTES / 512);
+        assert_eq!(admitted(1, 8 << 20), SITE_TABLES);
+        assert!((0..30).all(|level| tables.admit(2, 1 << level)));
+        tables.end_call();
+        assert!(tables.admit(0, 256));
     }
 
     #[test]
