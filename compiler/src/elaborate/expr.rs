@@ -4,8 +4,9 @@ use super::value::{Closure, Code, Env, Lambda, Shape, Val};
 use super::{Elaborator, Outcome, Stop};
 use crate::diagnostic::Code as ErrorCode;
 use crate::ir::{self, Int, Op, Operand, Region};
+use crate::scalar::Prim;
 use crate::source::Span;
-use crate::typed::{Expr, ExprKind, Literal, Pattern, Size, SizeVar, Type};
+use crate::typed::{Expr, ExprKind, Intrinsic, Literal, Pattern, Size, SizeVar, Type};
 use std::rc::Rc;
 
 impl<'p> Elaborator<'p> {
@@ -37,8 +38,15 @@ impl<'p> Elaborator<'p> {
                 let types = types.iter().map(|t| self.shape(t, env)).collect::<Outcome<_>>()?;
                 self.use_definition(*definition, sizes, types, env)?
             }
-            ExprKind::Intrinsic(intrinsic) => {
-                Closure::typed(Code::Intrinsic(*intrinsic), self.shape(&expr.ty, env)?, Vec::new())
+            &ExprKind::Intrinsic(mut intrinsic) => {
+                let shape = self.shape(&expr.ty, env)?;
+                if intrinsic == Intrinsic::Prim(Prim::Sub)
+                    && shape.uncurried(2).1.scalar().is_complex()
+                    && !self.is_library(expr.span)
+                {
+                    intrinsic = Intrinsic::Prim(Prim::Difference);
+                }
+                Closure::typed(Code::Intrinsic(intrinsic), shape, Vec::new())
             }
             ExprKind::Literal(literal) => self.literal(*literal, expr, env)?,
             ExprKind::Size(size) => {

@@ -64,7 +64,7 @@ fn passes_over(function: &Function, body: &Region, position: usize) -> Option<Ve
     let [read, operation] = &producer.regions[0].stmts[..] else { return None };
     let is_cheap = read.op == Op::Index
         && read.args.last()?.as_var() == Some(index)
-        && matches!(operation.op, Op::Prim(Prim::Add | Prim::Sub | Prim::Mul))
+        && matches!(operation.op, Op::Prim(Prim::Add | Prim::Sub | Prim::Difference | Prim::Mul))
         && producer.regions[0].results == function.operands(&operation.results);
     (is_cheap && length.as_constant().is_none_or(|length| length > 32)).then_some(())?;
 

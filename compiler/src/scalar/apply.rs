@@ -82,7 +82,7 @@ impl Prim {
         let round = |x: f64| if ty == ScalarType::C64 { f64::from(x as f32) } else { x };
         let (re, im) = match self {
             Self::Add => (ar + br, ai + bi),
-            Self::Sub => (ar - br, ai - bi),
+            Self::Sub | Self::Difference => (ar - br, ai - bi),
             Self::Mul => (round(ar * br) - round(ai * bi), round(ai * br) + round(ar * bi)),
             Self::Div if br.abs() >= bi.abs() => {
                 let t = round(bi / br);

@@ -7,6 +7,9 @@ use super::ScalarType;
 pub enum Prim {
     Add,
     Sub,
+    /// `Sub` on complex numbers, as the user's own source has it. Two products that meet in it are
+    /// both rounded, while the library's butterflies leave that free.
+    Difference,
     /// On complex numbers `(ar*br - ai*bi, ai*br + ar*bi)`.
     Mul,
     /// Integers round down, and a divisor of 0 counts as 1. Complex numbers use Smith's method:
@@ -102,7 +105,7 @@ impl Prim {
         match self {
             Select => 3,
             Add | Sub | Mul | Div | Rem | Power | Eq | Ne | Lt | Le | Gt | Ge | Min | Max | And
-            | Or | Xor | Shl | Shr | Complex | Scale => 2,
+            | Or | Xor | Shl | Shr | Complex | Scale | Difference => 2,
             Math(self::Math::Atan2 | self::Math::Hypot | self::Math::Pow) => 2,
             Neg | Abs | Not | Sqrt | Floor | Ceil | Round | Math(_) | Convert(_)
             | Reinterpret(_) | Re | Im | Conj => 1,

@@ -23,7 +23,7 @@ impl Writer<'_, '_> {
         let code = &mut self.code;
         let value = match prim {
             Prim::Add => code.binary(Binary::Add, a, b),
-            Prim::Sub => code.binary(Binary::Sub, a, b),
+            Prim::Sub | Prim::Difference => code.binary(Binary::Sub, a, b),
             Prim::Neg => code.unary(Unary::Neg, a),
             Prim::Re => code.pick(a, part(0)),
             Prim::Im => code.pick(a, part(1)),

@@ -13,6 +13,7 @@ mod branch;
 mod buffers;
 mod build;
 mod call;
+mod cancellation;
 mod carry;
 mod channels;
 mod checks;

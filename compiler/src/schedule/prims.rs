@@ -111,6 +111,7 @@ impl Writer<'_, '_> {
             Prim::Reinterpret(to) => code.convert(Conversion::Bits, a, element(to)),
             Prim::Power
             | Prim::Math(_)
+            | Prim::Difference
             | Prim::Select
             | Prim::Complex
             | Prim::Re

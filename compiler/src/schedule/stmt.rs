@@ -1,6 +1,7 @@
 //! Writes regions and statements for the current tile.
 
 use super::buffers::Succession;
+use super::cancellation::is_difference_of_products;
 use super::value::{Addr, Array, Copies, Val, count_of, parts};
 use super::{Lowered, Tile, Writer};
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
@@ -258,7 +259,14 @@ impl<'a> Writer<'a, '_> {
         match &stmt.op {
             Op::Copy | Op::Wrap => each(self, &|_, args| Ok(args[0].borrowed())),
             Op::Prim(Prim::Math(function)) => Ok(vec![self.elementary(*function, &args)?]),
-            Op::Prim(prim) => each(self, &|this, args| this.prim(*prim, args)),
+            Op::Prim(prim) => {
+                let contracts = self.code.contracts;
+                self.code.contracts &=
+                    !is_difference_of_products(stmt, self.active.function, self.active.plan);
+                let results = each(self, &|this, args| this.prim(*prim, args));
+                self.code.contracts = contracts;
+                results
+            }
             Op::Index => each(self, &|this, args| this.index(args)),
             Op::Literal => self.literal(stmt, &args),
             Op::Flatten => self.flatten(stmt, &args[0]),

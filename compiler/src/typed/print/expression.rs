@@ -19,7 +19,7 @@ fn operator(expr: &Expr) -> Option<&'static str> {
     let ExprKind::Intrinsic(Intrinsic::Prim(prim)) = expr.kind else { return None };
     Some(match prim {
         Prim::Add => "+",
-        Prim::Sub => "-",
+        Prim::Sub | Prim::Difference => "-",
         Prim::Mul => "*",
         Prim::Div => "/",
         Prim::Rem => "%",
