@@ -7,7 +7,7 @@ use super::budget::Lineage;
 use super::instance::{Abstraction, Key};
 use super::value::{Closure, Code, Shape, Val};
 use super::{Elaborator, Outcome};
-use crate::ir::{self, Function, FunctionId, Int, Op, Operand, Renamer, Type, Var};
+use crate::ir::{Function, FunctionId, Int, Op, Operand, Renamer, Type, Var};
 use crate::scalar::Prim;
 use crate::source::Span;
 use rustc_hash::FxHashMap;
@@ -78,7 +78,7 @@ impl<'p> Elaborator<'p> {
             self.boxes.unbuilt.push(Case { family, tag, key, span: self.frame.span, lineage });
             tag
         });
-        self.emit_value(Type::scalar(ir::BOX), Op::Pack(tag as u32), captured)
+        self.emit_value(Type::closure(), Op::Pack(tag as u32), captured)
     }
 
     pub(super) fn with_functions_boxed(&mut self, val: &Val<'p>, shape: &Shape) -> Val<'p> {
@@ -144,7 +144,7 @@ impl<'p> Elaborator<'p> {
         let skeleton = self.boxes.families[family].skeleton.clone();
         let params = |this: &mut Self| {
             let shape = skeleton.map_sizes(&mut |_| Int::var(this.fresh(Type::int())));
-            let boxed = Operand::Var(this.fresh(Type::scalar(ir::BOX)));
+            let boxed = Operand::Var(this.fresh(Type::closure()));
             let argument = this.variables(shape.uncurried(1).0[0], &mut Vec::new());
             Ok(Received { shape, boxed, argument })
         };

@@ -25,7 +25,7 @@ impl<'p> Elaborator<'p> {
             ChannelOp::Fork => return self.fork(&args[0]),
             ChannelOp::Open => {
                 let link = self.fresh(Type::scalar(ENDPOINT));
-                self.emit_dynamic(self.stmt(vec![link], Op::Channel(op, Vec::new()), Vec::new()));
+                self.emit_dynamic(self.stmt(vec![link], Op::Channel(op), Vec::new()));
                 let end = Val::Leaf(self.frame.function.operand(link));
                 return Ok(Val::Tuple(Rc::new([end.clone(), end])));
             }
@@ -35,25 +35,9 @@ impl<'p> Elaborator<'p> {
         operands.push(args[args.len() - 1].leaf().clone());
         let mut results = Vec::new();
         let val = self.variables(&result.widened(), &mut results);
-        let message = if op == ChannelOp::Send { params[0] } else { result };
-        let functions = self.function_positions(&message.widened());
-        self.emit_dynamic(self.stmt(results, Op::Channel(op, functions), operands));
+        self.emit_dynamic(self.stmt(results, Op::Channel(op), operands));
         self.assume_indexes(&val, result);
         Ok(val)
-    }
-
-    /// Which of the operands of a value are functions.
-    fn function_positions(&mut self, shape: &Shape) -> Vec<usize> {
-        let (mut parts, mut vars, mut positions) = (vec![shape], Vec::new(), Vec::new());
-        while let Some(part) = parts.pop() {
-            if let Shape::Tuple(inner) = part {
-                parts.extend(inner.iter().rev());
-            } else {
-                positions.extend(matches!(part, Shape::Function(..)).then_some(vars.len()));
-                self.variables(part, &mut vars);
-            }
-        }
-        positions
     }
 
     fn fork(&mut self, body: &Val<'p>) -> Outcome<Val<'p>> {

@@ -1,6 +1,6 @@
 //! What an expression stands for during elaboration.
 
-use crate::ir::{self, Int, Operand};
+use crate::ir::{Int, Operand};
 use crate::scalar::ScalarType;
 use crate::typed::{DefId, Expr, Intrinsic, LocalId, Pattern, SizeVar, TypeVar};
 use rustc_hash::FxHashMap;
@@ -26,7 +26,7 @@ impl Shape {
     pub fn scalar(&self) -> ScalarType {
         match self {
             Self::Scalar(ty) => *ty,
-            Self::Function(..) => ir::BOX,
+            Self::Function(..) => ScalarType::Closure,
             _ => ScalarType::I64,
         }
     }

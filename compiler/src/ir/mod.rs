@@ -25,8 +25,6 @@ crate::id!(FunctionId);
 
 pub type Int = Poly<Var>;
 
-/// The type of a function value on the heap.
-pub const BOX: ScalarType = ScalarType::U64;
 pub const ENDPOINT: ScalarType = ScalarType::U64;
 
 #[derive(Clone, Debug, Default)]
@@ -146,16 +144,15 @@ pub enum Op {
     },
     /// `key… {→ result…}`: computed once for each value of the keys. The number names the site.
     Table(u32),
-    /// `value…`: a [`BOX`] with this tag, that lasts until the entry returns.
+    /// `value…`: a closure with this tag.
     Pack(u32),
-    /// `box`.
+    /// `closure`.
     Tag,
-    /// `box`: the values that were packed.
+    /// `closure`: the values that were packed.
     Unpack,
     /// `value… endpoint`, which gives `value… endpoint`, each as far as the operation has them.
-    /// One new endpoint serves both ends. It is never `fork`. The numbers are the positions of the
-    /// values that are functions.
-    Channel(ChannelOp, Vec<usize>),
+    /// One new endpoint serves both ends. It is never `fork`.
+    Channel(ChannelOp),
     /// `argument…`: a call in a new thread.
     Fork(FunctionId),
     /// A value that is never read, or an array without elements.
@@ -195,6 +192,14 @@ impl Type {
 
     pub fn int() -> Self {
         Self::scalar(ScalarType::I64)
+    }
+
+    pub fn closure() -> Self {
+        Self::scalar(ScalarType::Closure)
+    }
+
+    pub fn is_closure(&self) -> bool {
+        self.scalar == ScalarType::Closure
     }
 
     pub fn is_array(&self) -> bool {

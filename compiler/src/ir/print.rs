@@ -169,7 +169,7 @@ impl Printer<'_> {
             Op::Pack(tag) => format!("pack {tag}({})", from(0)),
             Op::Tag => format!("tag({})", arg(0)),
             Op::Unpack => format!("unpack({})", arg(0)),
-            Op::Channel(op, _) => format!("{}({})", format!("{op:?}").to_lowercase(), from(0)),
+            Op::Channel(op) => format!("{}({})", format!("{op:?}").to_lowercase(), from(0)),
             Op::Fork(callee) => {
                 format!("fork {}({})", self.program.function(*callee).name, from(0))
             }

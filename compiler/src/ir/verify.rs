@@ -168,7 +168,7 @@ impl Verifier<'_> {
             }
             Op::Check(_) | Op::Assume => ints(0)?,
             Op::Table(_) => ints(0).and(self.nested(&stmt.regions[0], &[], &results))?,
-            Op::Tag | Op::Unpack => agree(&args, &[(super::BOX, 0)])?,
+            Op::Tag | Op::Unpack => agree(&args, &[(ScalarType::Closure, 0)])?,
             Op::Print { .. } | Op::Pack(_) | Op::Channel(..) | Op::Undefined => {}
         }
         self.bind(&stmt.results)

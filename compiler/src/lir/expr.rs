@@ -55,8 +55,6 @@ pub enum Expr {
     Stack(usize),
     /// An unsigned number of bytes from the task's frames, aligned to 64. Fails if memory is short.
     Allocate(Value),
-    /// As `Allocate`, but lasting until the entry returns.
-    Keep(Value),
     /// An `I64` that stands for the top of the task's frames.
     Mark,
 }

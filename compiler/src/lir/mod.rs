@@ -174,6 +174,12 @@ pub enum Stmt {
         value: Value,
         to_stderr: bool,
     },
+    /// Defines a pointer.
+    Heap {
+        result: Value,
+        call: HeapCall,
+        arguments: Vec<Value>,
+    },
     /// Defines a pointer. The entry of a module that has one of these waits for its threads.
     Channel {
         result: Value,
@@ -194,7 +200,7 @@ pub enum Stmt {
     Note(u32),
 }
 
-/// Each is shown with its arguments. What a task holds lasts as what it allocates does.
+/// Each is shown with its arguments.
 #[derive(Clone, Debug)]
 pub enum ChannelCall {
     /// `bytes`: a message with that much room. One that is not sent is both ends of a new channel.
@@ -207,6 +213,12 @@ pub enum ChannelCall {
     Close,
     /// `message`, which is the function's one parameter.
     Fork(FunctionId),
+}
+
+/// The operations on memory that is freed by counting references, each shown with its arguments.
+/// What a task holds lasts as what it allocates does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum HeapCall {
     /// `bytes`: new memory that the task holds.
     Allocate,
     /// `address bytes`: the same memory if the task holds it, and otherwise a copy that it holds.
@@ -217,13 +229,15 @@ pub enum ChannelCall {
     Retain,
     /// `owner address bytes`: turns such a count into a hold.
     Adopt,
-    /// `bytes parts`: a function value that the task holds. Its second word is its owner, and its
-    /// last `parts` words are to be counts of other owners, which it keeps.
-    AllocateFunction,
-    /// `function`: counts its owner once more, if it has one.
-    RetainFunction,
-    /// `function`: turns such a count into a hold.
-    AdoptFunction,
+    /// `bytes parts`: a closure that the task holds. Its second word is its owner, and its last
+    /// `parts` words are to be counts of other owners, which it keeps.
+    AllocateClosure,
+    /// `closure`, which may be null: its owner, counted once more.
+    RetainClosure,
+    /// `closure`: turns such a count into a hold.
+    AdoptClosure,
+    /// `closure`: holds the arrays that it captured, so that they can be sent on as they are.
+    HoldParts,
 }
 
 /// The value is the status that the entry returns.

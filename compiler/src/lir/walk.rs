@@ -10,7 +10,7 @@ impl Expr {
             Self::Unary(_, a) | Self::Convert(_, a) | Self::Any(a) | Self::FirstLane(a) => {
                 visit(*a)
             }
-            Self::Allocate(a) | Self::Keep(a) | Self::Reload(a, _) => visit(*a),
+            Self::Allocate(a) | Self::Reload(a, _) => visit(*a),
             Self::Binary(_, a, b) | Self::Compare(_, a, b) | Self::Shuffle(a, b, _) => {
                 [*a, *b].into_iter().for_each(visit);
             }
@@ -49,7 +49,9 @@ impl Stmt {
             }
             Self::Table { keys, bytes, .. } => ([Some(bytes), None, None, None], keys),
             Self::Call { arguments: values, .. } | Self::Fail { values, .. } => ([None; 4], values),
-            Self::Channel { arguments, .. } => ([None; 4], arguments),
+            Self::Heap { arguments, .. } | Self::Channel { arguments, .. } => {
+                ([None; 4], arguments)
+            }
             Self::Note(_) | Self::Rare | Self::Apart(_) => return,
         };
         few.into_iter().flatten().chain(many).copied().for_each(visit);
@@ -61,6 +63,7 @@ impl Stmt {
             Self::Let(value, _)
             | Self::For { index: value, .. }
             | Self::Table { address: value, .. }
+            | Self::Heap { result: value, .. }
             | Self::Channel { result: value, .. } => vec![*value],
             Self::Parallel { start, end, .. } => vec![*start, *end],
             Self::Call { results, .. } => results.clone(),

@@ -1,14 +1,17 @@
-//! Calls to the runtime's channels, and the start of a thread.
+//! Calls to the runtime's channels and heap, and the start of a thread.
 
 use super::Result;
 use super::function::Emitter;
 use super::unit::{Val, function_type};
-use crate::lir::{self, ChannelCall, FunctionId, Module, Stmt, Value};
+use crate::lir::{self, ChannelCall, FunctionId, HeapCall, Module, Stmt, Value};
 
-pub(super) fn communicates(module: &Module) -> bool {
+/// Whether an entry must wait for its threads and tidy the heap.
+pub(super) fn needs_join(module: &Module) -> bool {
     let mut found = false;
     for function in &module.functions {
-        lir::walk(&function.body, &mut |stmt| found |= matches!(stmt, Stmt::Channel { .. }));
+        lir::walk(&function.body, &mut |stmt| {
+            found |= matches!(stmt, Stmt::Channel { .. } | Stmt::Heap { .. })
+        });
     }
     found
 }
@@ -33,16 +36,24 @@ impl<'c> Emitter<'_, 'c> {
                 arguments.push(self.thread_start(*thread)?);
                 "fork"
             }
-            ChannelCall::Allocate => "allocate_shared",
-            ChannelCall::Share => "share",
-            ChannelCall::Lend => "lend",
-            ChannelCall::Retain => "retain",
-            ChannelCall::Adopt => "adopt",
-            ChannelCall::AllocateFunction => "allocate_function",
-            ChannelCall::RetainFunction => "retain_function",
-            ChannelCall::AdoptFunction => "adopt_function",
         };
         let address = self.ask_for_address(name, &arguments)?;
+        self.bind(result, address.into())
+    }
+
+    pub fn heap(&mut self, result: Value, call: HeapCall, arguments: &[Value]) -> Result<()> {
+        let name = match call {
+            HeapCall::Allocate => "allocate_shared",
+            HeapCall::Share => "share",
+            HeapCall::Lend => "lend",
+            HeapCall::Retain => "retain",
+            HeapCall::Adopt => "adopt",
+            HeapCall::AllocateClosure => "allocate_closure",
+            HeapCall::RetainClosure => "retain_closure",
+            HeapCall::AdoptClosure => "adopt_closure",
+            HeapCall::HoldParts => "hold_parts",
+        };
+        let address = self.ask_for_address(name, &self.all(arguments)?)?;
         self.bind(result, address.into())
     }
 

@@ -131,7 +131,7 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<Function
     emitter.propagate(emitter.ask_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
-    if super::channels::communicates(unit.source) {
+    if super::channels::needs_join(unit.source) {
         status = emitter.ask_runtime("join", unit.status_type(), &[status])?;
     }
     if prints {

@@ -160,6 +160,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
             }
             Stmt::Print { ty, value, to_stderr } => self.print(*ty, *value, *to_stderr),
             Stmt::Fail { kind, message, values } => self.fail(*kind, message, values),
+            Stmt::Heap { result, call, arguments } => self.heap(*result, *call, arguments),
             Stmt::Channel { result, call, arguments } => self.channel(*result, call, arguments),
             Stmt::Note(_) | Stmt::Rare | Stmt::Apart(_) => Ok(()),
         }
@@ -197,7 +198,6 @@ impl<'u, 'c> Emitter<'u, 'c> {
             Expr::Constant(id) => Ok(self.unit.constants[id.index()].into()),
             Expr::Stack(bytes) => self.stack_buffer(bytes),
             Expr::Allocate(bytes) => self.allocate(self.int(bytes)?),
-            Expr::Keep(bytes) => self.ask_for_address("keep", &[self.get(bytes)?]).map(Into::into),
             Expr::Mark => self.mark(),
         }
     }

@@ -7,7 +7,7 @@
 //! times that data. Changes no rounding.
 
 use super::Context;
-use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Type, Var};
+use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Var};
 use crate::scalar::Prim;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -109,7 +109,8 @@ impl Tabulator<'_> {
                 || self.context.graph.prints(stmt)
                 || stmt.results.iter().any(|&var| self.out.ty(var).depends_on(&stmt.results))
                 || stmt.any(&mut |inner| matches!(inner.op, Op::Pack(_) | Op::Undefined))
-                || matches!(stmt.op, Op::Call(_)) && self.may_give_box(stmt);
+                // A closure does not outlast the call that made it, so no table may hold one.
+                || stmt.results.iter().any(|&var| self.out.ty(var).is_closure());
             if is_data || stmt.results.is_empty() {
                 if stmt.op != Op::Assume {
                     stmt.each_use(&self.out, &mut |var| _ = self.meet_data.insert(var));
@@ -139,14 +140,6 @@ impl Tabulator<'_> {
                 }
             }
         }
-    }
-
-    /// A box does not outlast the call that made it, so no table may hold one.
-    fn may_give_box(&self, call: &Stmt) -> bool {
-        let packs =
-            |function: &Function| function.body.any(&mut |stmt| matches!(stmt.op, Op::Pack(_)));
-        call.results.iter().any(|&var| *self.out.ty(var) == Type::scalar(crate::ir::BOX))
-            && self.context.program.functions.iter().any(packs)
     }
 
     fn anchor(&mut self, region: &mut Region) {

@@ -1,7 +1,7 @@
 //! Reads an entry's buffers off its loop IR, and bounds their total by a formula in its sizes.
 
 use crate::lir::{
-    Binary, Block, ChannelCall, Element, Expr, Function, FunctionId, Module, Stmt, Value,
+    Binary, Block, ChannelCall, Element, Expr, Function, FunctionId, HeapCall, Module, Stmt, Value,
 };
 use crate::poly::Poly;
 use crate::schedule::{Decision, Note};
@@ -222,7 +222,7 @@ impl<'a> Survey<'a> {
                 let bytes = self.formula(frame, *bytes);
                 self.buffer(frame, *value, bytes, lifetime)
             }
-            Stmt::Let(_, Expr::Keep(_)) => {
+            Stmt::Heap { call: HeapCall::AllocateClosure, .. } => {
                 self.found.unbounded.push("the functions that are made at run time".to_owned());
                 none.clone()
             }

@@ -14,6 +14,8 @@ pub enum ScalarType {
     Bool,
     /// An index into the program's strings, which are interned.
     String,
+    /// The address of a function value on the heap. Only the IR has these.
+    Closure,
     I8,
     I16,
     I32,
@@ -33,6 +35,7 @@ impl ScalarType {
         match self {
             Self::Bool => "bool",
             Self::String => "string",
+            Self::Closure => "closure",
             Self::I8 => "i8",
             Self::I16 => "i16",
             Self::I32 => "i32",
@@ -53,7 +56,7 @@ impl ScalarType {
             Self::Bool | Self::I8 | Self::U8 => 1,
             Self::I16 | Self::U16 => 2,
             Self::String | Self::I32 | Self::U32 | Self::F32 => 4,
-            Self::I64 | Self::U64 | Self::F64 | Self::C64 => 8,
+            Self::I64 | Self::U64 | Self::F64 | Self::C64 | Self::Closure => 8,
             Self::C128 => 16,
         }
     }

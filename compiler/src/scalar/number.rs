@@ -5,10 +5,10 @@ use lsz_runtime::{Element, Number};
 use std::fmt;
 
 impl ScalarType {
-    /// The runtime's name for any type but `string`.
+    /// The runtime's name for a number's type, or `bool`.
     pub fn element(self) -> Option<Element> {
         Some(match self {
-            Self::String => return None,
+            Self::String | Self::Closure => return None,
             Self::Bool => Element::Bool,
             Self::I8 => Element::I8,
             Self::I16 => Element::I16,

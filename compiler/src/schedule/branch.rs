@@ -159,7 +159,12 @@ impl<'a> Writer<'a, '_> {
             !self.analyses.graph.prints(stmt) && !stmt.any(&mut |each| each.op == Op::Update);
         let state = self.state_cells(
             &body.params,
-            Start { values: first, borrows, partner: results.first_fresh() },
+            Start {
+                values: first,
+                borrows,
+                partner: results.first_fresh(),
+                counts_closures: self.makes_closures(stmt),
+            },
             |k| if varying[k] { lanes } else { 1 },
             |_, k| Ok(reused[k].clone()),
         )?;
@@ -234,7 +239,7 @@ impl<'a> Writer<'a, '_> {
             let lanes = self.tile.lanes;
             let cells = self.state_cells(
                 states,
-                first[..].into(),
+                Start { counts_closures: self.makes_closures(stmt), ..first[..].into() },
                 |_| lanes,
                 |this, k| {
                     let is_updated = this.active.plan.updated_states.contains(&states[k]);

@@ -121,7 +121,9 @@ impl<'a> Writer<'a, '_> {
         let (mut results, mut returned, mut vals) = (Vec::new(), Vec::new(), Vec::new());
         for (position, &var) in stmt.results.iter().enumerate() {
             let ty = function.ty(var);
-            let (passing, val) = if !ty.is_array() {
+            let (passing, val) = if ty.is_closure() && lanes > 1 {
+                return Err(super::closures::IN_LANES);
+            } else if !ty.is_array() {
                 returned.push(self.code.value(vector(ty.scalar, lanes)));
                 (Passing::Scalar { lanes }, Val::of(ty.scalar, returned[returned.len() - 1]))
             } else if ty.depends_on(&stmt.results) || self.returns_shared(callee, position) {
@@ -157,6 +159,7 @@ impl<'a> Writer<'a, '_> {
         }
         let function = crate::with_stack(|| self.instance(key, is_recursive))?;
         self.code.push(lir::Stmt::Call { results: returned, function, arguments });
+        vals.iter().filter(|val| val.is_closure()).for_each(|val| self.adopt_closure(val));
         Ok(vals.into_iter().map(Copies::one).collect())
     }
 
@@ -295,7 +298,12 @@ impl<'a> Writer<'a, '_> {
                 (Passing::Open, _) => {
                     returned.push(self.detached(vals.get(0), Expr::Allocate)?.0.base)
                 }
-                _ => returned.push(self.value(vals.get(0), key.lanes)),
+                _ => {
+                    if vals.get(0).is_closure() {
+                        self.retain_closure(vals.get(0));
+                    }
+                    returned.push(self.value(vals.get(0), key.lanes))
+                }
             }
         }
         if !key.results.contains(&Passing::Open) {

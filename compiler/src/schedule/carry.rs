@@ -25,6 +25,8 @@ pub struct Start<'s> {
     pub borrows: bool,
     /// The place of the result that the last round computes from the state.
     pub partner: Option<Array>,
+    /// Whether a round may make the closures in it.
+    pub counts_closures: bool,
 }
 
 impl<'s> From<&'s [Copies<Val>]> for Start<'s> {
@@ -39,6 +41,8 @@ pub enum Cell {
         lanes: usize,
         slots: Copies<Slot>,
     },
+    /// A closure in a loop's state, with one reference that the next read adopts.
+    Closure(Copies<Slot>),
     /// Memory that nothing reads meanwhile, so an array can be computed straight into it.
     Fresh(Copies<Array>),
     /// Memory that holds an array which the new one may be an update of.
@@ -136,7 +140,10 @@ impl<'a> Writer<'a, '_> {
         let (mut first, mut borrowed) = (start.values.to_vec(), Vec::new());
         for (position, &var) in vars.iter().enumerate() {
             let ty = self.active.function.ty(var);
-            let cell = if !ty.is_array() {
+            let cell = if ty.is_closure() && start.counts_closures {
+                (self.tile.lanes == 1).then_some(()).ok_or(super::closures::IN_LANES)?;
+                Cell::Closure((0..self.tile.copies).map(|_| self.code.slot(INT)).collect())
+            } else if !ty.is_array() {
                 self.scalar_cell(ty.scalar, lanes(position))
             } else if let Some(slots) = self.pointer_slots(var) {
                 Cell::Shared(slots)
@@ -220,6 +227,10 @@ impl<'a> Writer<'a, '_> {
         for ((cell, wanted), vals) in cells.cells.iter().zip(wanted).zip(vals) {
             match (cell, wanted) {
                 (Cell::Scalar { lanes, slots, .. }, _) => self.set(slots, *lanes, vals, cells.mask),
+                (Cell::Closure(slots), _) => {
+                    (0..slots.count()).for_each(|copy| _ = self.retain_closure(vals.get(copy)));
+                    self.set(slots, 1, vals, cells.mask)
+                }
                 (Cell::Shared(slots), _) => self.write_pointer(*slots, vals.get(0))?,
                 (Cell::Open(slot), _) => {
                     open.push((*slot, self.detached(vals.get(0), Expr::Allocate)?))
@@ -283,6 +294,12 @@ impl<'a> Writer<'a, '_> {
         for (cell, &var) in cells.cells.iter().zip(&cells.vars) {
             let arrays = match cell {
                 Cell::Scalar { .. } => continue,
+                Cell::Closure(slots) => {
+                    let vals = slots.map(|&slot| Val::of(ScalarType::Closure, self.code.get(slot)));
+                    vals.0.iter().for_each(|closure| self.adopt_closure(closure));
+                    self.bind(var, vals);
+                    continue;
+                }
                 Cell::Shared(slots) => {
                     let val = self.read_pointer(*slots, var)?;
                     self.bind(var, Copies::one(val));

@@ -5,7 +5,9 @@ use super::code::{BOOL, POINTER};
 use super::value::{Addr, Array, Copies, Val};
 use super::{Lowered, Writer};
 use crate::ir::{ENDPOINT, FunctionId, Op, Stmt, Var};
-use crate::lir::{self, Binary, ChannelCall, Compare, Conversion, Element, Expr, Slot, Value};
+use crate::lir::{
+    self, Binary, ChannelCall, Compare, Conversion, Element, Expr, HeapCall, Slot, Value,
+};
 use crate::scalar::ScalarType;
 use crate::typed::ChannelOp;
 use lsz_runtime::native::MESSAGE_HEADER;
@@ -14,10 +16,15 @@ use lsz_runtime::native::MESSAGE_HEADER;
 const CELL_BYTES: usize = 16;
 
 impl<'a> Writer<'a, '_> {
-    pub(super) fn ask(&mut self, call: ChannelCall, arguments: &[Value]) -> Value {
-        use ChannelCall::{Adopt, AdoptFunction, Allocate, AllocateFunction, Lend, Share};
+    pub(super) fn heap(&mut self, call: HeapCall, arguments: &[Value]) -> Value {
         self.code.current().allocates |=
-            matches!(call, Adopt | AdoptFunction | Allocate | AllocateFunction | Lend | Share);
+            !matches!(call, HeapCall::Retain | HeapCall::RetainClosure);
+        let result = self.code.value(POINTER);
+        self.code.push(lir::Stmt::Heap { result, call, arguments: arguments.to_vec() });
+        result
+    }
+
+    fn ask(&mut self, call: ChannelCall, arguments: &[Value]) -> Value {
         let result = self.code.value(POINTER);
         self.code.push(lir::Stmt::Channel { result, call, arguments: arguments.to_vec() });
         result
@@ -41,26 +48,15 @@ impl<'a> Writer<'a, '_> {
                 self.ask(ChannelCall::Fork(thread), &[captured]);
                 return Ok(results);
             }
-            Op::Channel(ChannelOp::Open, _) => self.message(&[])?,
-            Op::Channel(ChannelOp::Send, ref functions) => {
-                for &position in functions {
-                    let function = self.unboxed(&args[position]);
-                    self.ask(ChannelCall::RetainFunction, &[function]);
-                }
+            Op::Channel(ChannelOp::Open) => self.message(&[])?,
+            Op::Channel(ChannelOp::Send) => {
                 let arguments = [endpoint(self), self.message(&args[..args.len() - 1])?];
                 self.ask(ChannelCall::Send, &arguments)
             }
-            Op::Channel(ChannelOp::Receive, ref functions) => {
+            Op::Channel(ChannelOp::Receive) => {
                 let (from, position) = (endpoint(self), self.sources.position(stmt.span));
                 let message = self.ask(ChannelCall::Receive { position }, &[from]);
                 results = self.read_message(message, &stmt.results[..stmt.results.len() - 1])?;
-                for &position in functions {
-                    // Otherwise it keeps the message's count until the entry ends.
-                    if self.holds_function(stmt.results[position]) {
-                        let function = self.unboxed(results[position].get(0));
-                        self.ask(ChannelCall::AdoptFunction, &[function]);
-                    }
-                }
                 message
             }
             _ => {
@@ -74,8 +70,8 @@ impl<'a> Writer<'a, '_> {
         Ok(results)
     }
 
-    pub(super) fn holds_function(&self, var: Var) -> bool {
-        self.analyses.sharing().held_functions.contains(&(self.active.id, var))
+    pub(super) fn is_frozen(&self, var: Var) -> bool {
+        self.analyses.sharing().frozen.contains(&(self.active.id, var))
     }
 
     /// The address of a word of a message's cell.
@@ -94,6 +90,9 @@ impl<'a> Writer<'a, '_> {
                     self.code.push(lir::Stmt::Store { address, value, mask: None });
                 }
             } else {
+                if val.is_closure() {
+                    self.retain_closure(val);
+                }
                 let cell = Array::dense(val.scalar(), self.word(message, position, 0), vec![], 1);
                 self.store(&cell, val);
             }
@@ -115,6 +114,10 @@ impl<'a> Writer<'a, '_> {
             if let Val::Array(array) = vals.get(0) {
                 let owner = pointer(self, position, 1);
                 self.adopt(owner, array);
+            } else if vals.get(0).is_closure() {
+                self.adopt_closure(vals.get(0));
+                let closure = pointer(self, position, 0);
+                self.heap(HeapCall::HoldParts, &[closure]);
             }
         }
         Ok(vals)
@@ -143,7 +146,14 @@ impl<'a> Writer<'a, '_> {
 
     fn counted(&mut self, scalar: ScalarType, dims: Vec<Addr>) -> Array {
         let bytes = self.bytes(scalar.bytes(), &dims);
-        Array::dense(scalar, self.ask(ChannelCall::Allocate, &[bytes]), dims, 1)
+        Array::dense(scalar, self.heap(HeapCall::Allocate, &[bytes]), dims, 1)
+    }
+
+    /// A dense copy in new memory that the current scope holds.
+    pub(super) fn counted_copy(&mut self, val: &Val) -> Lowered<Array> {
+        let from = self.in_memory(val);
+        let copy = self.counted(from.scalar, from.dims.clone());
+        self.assign_one(&copy, &from.into()).map(|()| copy)
     }
 
     /// The array, dense and in memory that a message may point to. It is copied only if it is not.
@@ -161,7 +171,7 @@ impl<'a> Writer<'a, '_> {
         let share = |this: &mut Self| {
             let first = this.code.address(from.base, &from.offset, from.scalar.bytes());
             let bytes = this.bytes_of(&from);
-            this.ask(ChannelCall::Share, &[first, bytes])
+            this.heap(HeapCall::Share, &[first, bytes])
         };
         if is_dense == self.code.filled(BOOL, 1) {
             return Ok(Array { base: share(self), ..dense });
@@ -173,9 +183,9 @@ impl<'a> Writer<'a, '_> {
             Ok(())
         })?;
         let otherwise = self.block(|this| {
-            let copy = this.counted(from.scalar, from.dims.clone());
+            let copy = this.counted_copy(val)?;
             this.code.push(lir::Stmt::Set(slot, copy.base));
-            this.assign_one(&copy, &from.clone().into())
+            Ok(())
         })?;
         self.code.push(lir::Stmt::If { condition: is_dense, then, otherwise });
         Ok(Array { base: self.code.get(slot), ..dense })
@@ -185,12 +195,12 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn retained(&mut self, val: &Val) -> Lowered<[Value; 2]> {
         let array = self.shareable(val)?;
         let bytes = self.bytes_of(&array);
-        Ok([array.base, self.ask(ChannelCall::Retain, &[array.base, bytes])])
+        Ok([array.base, self.heap(HeapCall::Retain, &[array.base, bytes])])
     }
 
     fn adopt(&mut self, owner: Value, array: &Array) {
         let bytes = self.bytes_of(array);
-        self.ask(ChannelCall::Adopt, &[owner, array.base, bytes]);
+        self.heap(HeapCall::Adopt, &[owner, array.base, bytes]);
     }
 
     /// The slots of a result or a state that is handed on by pointer, if it is one.
@@ -249,7 +259,7 @@ impl<'a> Writer<'a, '_> {
         match vals.get(0) {
             Val::Array(array) if stmt.is_none() => {
                 let bytes = self.bytes_of(array);
-                self.ask(ChannelCall::Lend, &[array.base, bytes]);
+                self.heap(HeapCall::Lend, &[array.base, bytes]);
             }
             // A table may be freed with its scope, so the messages share a copy.
             table if stmt.is_some_and(|stmt| matches!(stmt.op, Op::Table(_))) => {

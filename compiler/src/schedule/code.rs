@@ -181,7 +181,7 @@ impl Code {
     pub fn emit(&mut self, ty: Type, expr: Expr) -> Value {
         let is_literal = matches!(expr, Expr::Literal(_) | Expr::Constant(_));
         let epoch = match expr {
-            Expr::Get(_) | Expr::Stack(_) | Expr::Allocate(_) | Expr::Keep(_) | Expr::Mark => None,
+            Expr::Get(_) | Expr::Stack(_) | Expr::Allocate(_) | Expr::Mark => None,
             Expr::Load { .. } | Expr::Reload(..) | Expr::Gather { .. } => Some(self.epoch),
             _ => Some(0),
         };

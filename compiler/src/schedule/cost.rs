@@ -121,6 +121,7 @@ impl Model<'_> {
                 load.serial += 10.0 + self.instances.cycles.get(function).unwrap_or(&0.0)
             }
             Stmt::Table { .. } | Stmt::Move { .. } | Stmt::Print { .. } => load.serial += 10.0,
+            Stmt::Heap { .. } => load.serial += 30.0,
             Stmt::Channel { .. } => load.serial += 100.0,
             Stmt::Set(..)
             | Stmt::Release(_)
@@ -166,7 +167,7 @@ impl Model<'_> {
             // A broadcast is part of its load.
             Expr::Shuffle(from, ..) if self.ty(*from).lanes <= 2 && ty.lanes > 2 => {}
             Expr::Shuffle(..) | Expr::Extract(..) => load.shuffles += 0.5 * registers,
-            Expr::Allocate(_) | Expr::Keep(_) => load.serial += 3.0,
+            Expr::Allocate(_) => load.serial += 3.0,
             // Most of these become addressing modes, which no hash or narrow integer can.
             _ if ty.lanes == 1 && may_be_address(ty, expr) => load.serial += 0.05,
             _ if ty.lanes == 1 && !is_float(ty) => load.arithmetic += 0.25,

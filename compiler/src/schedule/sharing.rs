@@ -5,7 +5,6 @@
 //! such as a strided view, or an array that a loop goes on updating.
 
 use super::Analyses;
-use super::sent_functions::{Reach, Reaches};
 use crate::ir::{FunctionId, Op, Operand, Region, Stmt, Var};
 use crate::typed::ChannelOp;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -19,8 +18,6 @@ pub struct Sharing {
     pub counted: FxHashSet<Array>,
     /// The results and states that are handed on by pointer.
     pub by_pointer: FxHashSet<Array>,
-    /// The function values that their scopes hold, whether made to be sent or received.
-    pub held_functions: FxHashSet<(FunctionId, Var)>,
 }
 
 /// How an array comes to have the memory of another.
@@ -45,8 +42,6 @@ struct Survey<'a, 'p> {
     made: FxHashSet<Array>,
     /// The states that loops with effects update in place.
     updated: FxHashSet<Array>,
-    reaches: Reaches,
-    held_functions: FxHashSet<(FunctionId, Var)>,
 }
 
 impl Sharing {
@@ -57,20 +52,8 @@ impl Sharing {
             return Self::default();
         }
         let (sources, sent, received, joins, made, updated) = Default::default();
-        let (id, reaches, held_functions) =
-            (FunctionId::new(0), Reaches::of(analyses), Default::default());
-        let mut survey = Survey {
-            analyses,
-            id,
-            sources,
-            sent,
-            received,
-            joins,
-            made,
-            updated,
-            reaches,
-            held_functions,
-        };
+        let id = FunctionId::new(0);
+        let mut survey = Survey { analyses, id, sources, sent, received, joins, made, updated };
         for id in graph.reachable().filter(|&id| graph.summary(id).prints) {
             survey.id = id;
             survey.region(&program.function(id).body);
@@ -115,17 +98,9 @@ impl Survey<'_, '_> {
         let results: Vec<_> = stmt.results.iter().map(|&var| self.own(var)).collect();
         let has_effects = self.analyses.graph.prints(stmt);
         match stmt.op {
-            Op::Channel(ChannelOp::Receive, ref functions) => {
-                self.received.extend(results.iter().flatten());
-                let functions = functions.iter().map(|&position| (id, stmt.results[position]));
-                self.held_functions
-                    .extend(functions.filter(|&f| self.reaches.get(f) != Reach::Kept));
-            }
-            Op::Channel(..) => self.sent.extend(args.iter().flatten()),
-            Op::Pack(_) if self.reaches.get((id, stmt.results[0])) == Reach::Sent => {
-                self.held_functions.insert((id, stmt.results[0]));
-                self.sent.extend(args.iter().flatten());
-            }
+            Op::Channel(ChannelOp::Receive) => self.received.extend(results.iter().flatten()),
+            // A closure may be sent in turn, and shares its arrays as a message does.
+            Op::Channel(_) | Op::Pack(_) => self.sent.extend(args.iter().flatten()),
             Op::Fork(callee) => {
                 self.sent.extend(args.iter().flatten());
                 let params = &self.analyses.program.function(callee).body.params;
@@ -226,7 +201,7 @@ impl Survey<'_, '_> {
     }
 
     fn follow_sent(self) -> Sharing {
-        let mut sharing = Sharing { held_functions: self.held_functions, ..Sharing::default() };
+        let mut sharing = Sharing::default();
         let mut work: Vec<_> = self.sent.iter().map(|&array| (array, true)).collect();
         let mut seen = FxHashSet::default();
         while let Some((array, is_frozen)) = work.pop() {

@@ -285,9 +285,9 @@ impl<'a> Writer<'a, '_> {
                 if count_of(&args) > 1
                     || self.tile.lanes > 1 && args.iter().any(|a| !self.is_uniform(a)) =>
             {
-                Err("it makes or calls functions that are only known at run time")
+                Err(super::closures::IN_LANES)
             }
-            Op::Pack(tag) => each(self, &|this, args| this.pack(stmt.results[0], *tag, args)),
+            Op::Pack(tag) => each(self, &|this, args| this.pack(stmt, *tag, args)),
             Op::Tag => each(self, &|this, args| Ok(this.tag(&args[0]))),
             Op::Unpack => self.unpack(stmt, args[0].get(0)),
             Op::Print { to_stderr } if self.tile.is_single() => {

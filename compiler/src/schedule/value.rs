@@ -171,6 +171,10 @@ impl Val {
         matches!(self, Self::Array(_) | Self::Registers(_))
     }
 
+    pub fn is_closure(&self) -> bool {
+        self.scalar() == ScalarType::Closure
+    }
+
     /// The same value for a second variable, which must not update it.
     pub fn borrowed(&self) -> Self {
         match self {

@@ -102,11 +102,6 @@ extern "C" fn release(task: &mut Task, mark: usize) {
     guard(task, (), |task| task.release(mark));
 }
 
-#[unsafe(export_name = "lsz.keep")]
-extern "C" fn keep(task: &mut Task, bytes: usize) -> usize {
-    allocating(task, bytes, |task| task.shared.keep(bytes))
-}
-
 /// Gives 0, without failing, if there is no such table yet.
 #[unsafe(export_name = "lsz.find_table")]
 unsafe extern "C" fn find_table(

@@ -3,7 +3,6 @@
 use super::channels::Channels;
 use super::cpu::{self, Features};
 use super::failure::{FAILED, Failure, SUCCESS, Status};
-use super::frames::Frames;
 use super::lock;
 use super::pool::Pool;
 use super::tables::Tables;
@@ -28,8 +27,6 @@ pub(super) struct Shared {
     pub last_hit_words: usize,
     failure: Mutex<Option<Failure>>,
     tables: Mutex<Tables>,
-    /// Memory that any task may allocate, and that lasts until the next call.
-    kept: Mutex<Frames>,
     /// Whether the last call left anything for `tidy` to do.
     is_untidy: AtomicBool,
     ran_out_of_memory: AtomicBool,
@@ -46,7 +43,6 @@ impl Context {
             last_hit_words,
             failure: Mutex::default(),
             tables: Mutex::default(),
-            kept: Mutex::default(),
             is_untidy: AtomicBool::new(unsupported.is_some()),
             ran_out_of_memory: AtomicBool::new(false),
             generation: AtomicUsize::new(0),
@@ -70,11 +66,10 @@ impl Context {
             return shared.fail(Failure::new(complaint));
         }
         self.task.unfinished_line.clear();
-        lock(&shared.kept).release_all();
         let mut tables = lock(&shared.tables);
         if tables.end_call() | shared.ran_out_of_memory.swap(false, Relaxed) {
             *tables = Tables::default();
-            *lock(&shared.kept) = Frames::default();
+            shared.channels.clear_heap();
             shared.generation.fetch_add(1, Relaxed);
             shared.pool.drop_idle_tasks();
             self.task.catch_up();
@@ -127,11 +122,6 @@ impl Shared {
         lock(&self.tables)
     }
 
-    pub fn keep(&self, bytes: usize) -> Option<usize> {
-        self.is_untidy.store(true, Relaxed);
-        lock(&self.kept).allocate(bytes)
-    }
-
     /// How often the context has given up its memory.
     pub fn generation(&self) -> usize {
         self.generation.load(Relaxed)
@@ -152,15 +142,6 @@ mod tests {
         assert_eq!(context.last_error(), c"first");
         assert_eq!(context.task.fail(Failure::new("third")), FAILED);
         assert_eq!(context.last_error(), c"third");
-    }
-
-    #[test]
-    fn kept_memory_is_used_again_by_the_next_call() {
-        let mut context = Context::new(1, 0, 0);
-        let first = context.task.shared.keep(100);
-        assert_ne!(context.task.shared.keep(100), first);
-        context.begin_call();
-        assert_eq!(context.task.shared.keep(100), first);
     }
 
     #[test]

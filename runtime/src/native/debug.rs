@@ -23,7 +23,7 @@ pub(super) fn modes() -> Modes {
 }
 
 /// Fills new buffers, so that one which is read before it is written gives a wrong result.
-const POISON: u8 = 0xa5;
+pub(super) const POISON: u8 = 0xa5;
 
 /// Linux gives a process 65,530 areas, and a mapping takes up to three.
 const MOST_GUARDED: usize = 8192;

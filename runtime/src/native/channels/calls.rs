@@ -1,9 +1,9 @@
-//! The functions that generated code calls for `lir::ChannelCall`s.
+//! The functions that generated code calls for `lir::ChannelCall`s and `lir::HeapCall`s.
 //!
 //! Each gives an address, or 0 once the call has failed. Types ensure that an endpoint is used
 //! once, so a message is alive for as long as an endpoint points to it.
 
-use super::holds::Function;
+use super::holds::Closure;
 use super::{CLOSED, EMPTY, MESSAGE_HEADER, Message, QUEUES_ARE_FULL};
 use crate::native::calls::{allocating, guard};
 use crate::native::failure::{FAILED, Failure, Status};
@@ -133,19 +133,23 @@ extern "C" fn adopt(task: &mut Task, owner: usize, address: usize, bytes: usize)
     allocating(task, 1, |task| task.hold(owner, address, bytes))
 }
 
-#[unsafe(export_name = "lsz.allocate_function")]
-extern "C" fn allocate_function(task: &mut Task, bytes: usize, parts: usize) -> usize {
-    allocating(task, bytes, |task| task.allocate_function(bytes, parts))
+#[unsafe(export_name = "lsz.allocate_closure")]
+extern "C" fn allocate_closure(task: &mut Task, bytes: usize, parts: usize) -> usize {
+    allocating(task, bytes, |task| task.allocate_closure(bytes, parts))
 }
 
-#[unsafe(export_name = "lsz.retain_function")]
-extern "C" fn retain_function(_: &mut Task, function: &Function) -> usize {
-    function.retain();
-    DONE
+#[unsafe(export_name = "lsz.retain_closure")]
+extern "C" fn retain_closure(_: &mut Task, closure: Option<&Closure>) -> usize {
+    Closure::retain(closure)
 }
 
-#[unsafe(export_name = "lsz.adopt_function")]
-unsafe extern "C" fn adopt_function(task: &mut Task, function: *const Function) -> usize {
-    // SAFETY: generated code passes a function that it has just received, once.
-    allocating(task, 1, |task| unsafe { task.adopt_function(function) }.map(|()| DONE))
+#[unsafe(export_name = "lsz.adopt_closure")]
+extern "C" fn adopt_closure(task: &mut Task, closure: Option<&Closure>) -> usize {
+    closure.map_or(DONE, |closure| allocating(task, 1, |task| task.adopt_closure(closure)))
+}
+
+#[unsafe(export_name = "lsz.hold_parts")]
+extern "C" fn hold_parts(task: &mut Task, closure: Option<&Closure>) -> usize {
+    closure
+        .map_or(DONE, |closure| allocating(task, 1, |task| task.hold_parts(closure).map(|()| DONE)))
 }

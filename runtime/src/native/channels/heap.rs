@@ -88,6 +88,10 @@ impl Heap {
     }
 
     pub fn free(&self, cache: &mut Cache, address: usize, bytes: usize) {
+        if debug::modes().guard_pages {
+            // SAFETY: the caller had these bytes, and nobody else does.
+            unsafe { std::ptr::write_bytes(address as *mut u8, debug::POISON, bytes) };
+        }
         let lines = lines_for(bytes);
         if let Some(cached) = cache.0.get_mut(lines - 1) {
             cached.push(address);

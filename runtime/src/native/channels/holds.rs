@@ -1,6 +1,6 @@
-//! Arrays that several threads may read, each freed by its last owner.
+//! Closures, and arrays that several threads may read, each freed by its last owner.
 //!
-//! A task holds such an array as it does a buffer of its frames: until it releases a mark from
+//! A task holds one as it does a buffer of its frames: until it releases a mark from
 //! before. Each hold takes a line of the frames, and fences them there, so that releasing past it
 //! comes to the runtime.
 
@@ -16,8 +16,10 @@ struct Owner {
     count: AtomicUsize,
     address: usize,
     bytes: usize,
-    /// For a function: how many of its last words are owners, of each of which it has a count.
+    /// For a closure: how many of its last words are owners, of each of which it has a count.
     parts: usize,
+    /// Once it is dead, the next dead owner whose parts are still to be released, or 0.
+    next_dead: usize,
 }
 
 impl Owner {
@@ -30,15 +32,34 @@ impl Owner {
         }
     }
 
+    /// Gives up a count, and puts an owner that has none left on the list of the dead.
+    ///
     /// # Safety
-    /// As above, and the caller gives that count up.
-    unsafe fn release(owner: usize, heap: &Heap, cache: &mut Cache) {
-        let this = owner as *const Self;
-        // SAFETY: nobody else reads an owner whose count is 0, and it has a count of each part.
+    /// The caller has that count, unless the owner is [`NO_OWNER`].
+    unsafe fn count_down(owner: usize, dead: &mut usize) {
+        let this = owner as *mut Self;
+        // SAFETY: nobody else reads an owner whose count is 0.
         unsafe {
             if owner != NO_OWNER && (*this).count.fetch_sub(1, AcqRel) == 1 {
-                (*this).parts().iter().for_each(|&part| Self::release(part, heap, cache));
-                heap.free(cache, (*this).address, (*this).bytes);
+                (*this).next_dead = std::mem::replace(dead, owner);
+            }
+        }
+    }
+
+    /// A chain of closures may be very long, so this does not recurse.
+    ///
+    /// # Safety
+    /// As above.
+    unsafe fn release(owner: usize, heap: &Heap, cache: &mut Cache) {
+        let mut dead = 0;
+        // SAFETY: a dead owner is this thread's alone, and it has a count of each part.
+        unsafe {
+            Self::count_down(owner, &mut dead);
+            while let Some(this) = (dead as *const Self).as_ref() {
+                let (owner, address, bytes) = (dead, this.address, this.bytes);
+                dead = this.next_dead;
+                this.parts().iter().for_each(|&part| Self::count_down(part, &mut dead));
+                heap.free(cache, address, bytes);
                 heap.free(cache, owner, size_of::<Self>());
             }
         }
@@ -56,19 +77,23 @@ impl Owner {
 
 /// How a function value starts.
 #[repr(C)]
-pub(super) struct Function {
+pub(super) struct Closure {
     tag: i64,
-    /// 0 if it lasts as long as the call.
     owner: usize,
 }
 
-impl Function {
-    /// Counts a message that carries it.
-    pub fn retain(&self) {
-        if self.owner != 0 {
-            // SAFETY: whoever can read a function has a count of its owner.
-            unsafe { Owner::count_again(self.owner) };
-        }
+impl Closure {
+    /// One more count of its owner. A closure that is never called may be null.
+    pub fn retain(closure: Option<&Self>) -> usize {
+        let owner = closure.map_or(NO_OWNER, |closure| closure.owner);
+        // SAFETY: whoever can read a closure has a count of its owner.
+        unsafe { Owner::count_again(owner) };
+        owner
+    }
+
+    fn owner(&self) -> &Owner {
+        // SAFETY: the owner lives as long as the closure.
+        unsafe { &*(self.owner as *const Owner) }
     }
 }
 
@@ -105,33 +130,40 @@ impl Task {
         let address = heap.allocate(cache, bytes)?;
         let owner = heap.allocate(cache, size_of::<Owner>())?;
         // SAFETY: the block is new, and large and aligned enough.
-        unsafe { (owner as *mut Owner).write(Owner { count: 1.into(), address, bytes, parts }) };
+        unsafe {
+            (owner as *mut Owner).write(Owner {
+                count: 1.into(),
+                address,
+                bytes,
+                parts,
+                next_dead: 0,
+            })
+        };
         Some((self.hold(owner, address, bytes)?, owner))
     }
 
-    /// `bytes` counts the start of the function, and its `parts` last words.
-    pub(super) fn allocate_function(&mut self, bytes: usize, parts: usize) -> Option<usize> {
-        let (address, owner) = self.allocate_with_owner(bytes.max(size_of::<Function>()), parts)?;
+    /// `bytes` counts the start of the closure, and its `parts` last words.
+    pub(super) fn allocate_closure(&mut self, bytes: usize, parts: usize) -> Option<usize> {
+        let (address, owner) = self.allocate_with_owner(bytes, parts)?;
         // SAFETY: the block is new, and large and aligned enough.
-        unsafe { (address as *mut Function).write(Function { tag: 0, owner }) };
+        unsafe { (address as *mut Closure).write(Closure { tag: 0, owner }) };
         Some(address)
     }
 
-    /// Takes over the count of a message, and holds the function's arrays too, so that they can
-    /// be sent on as they are.
-    ///
-    /// # Safety
-    /// The function came in a message whose count nobody has taken.
-    pub(super) unsafe fn adopt_function(&mut self, function: *const Function) -> Option<()> {
-        // SAFETY: the message's count keeps the function alive, and that keeps its parts alive.
-        unsafe {
-            let Some(owner) = ((*function).owner as *const Owner).as_ref() else { return Some(()) };
-            self.hold((*function).owner, owner.address, owner.bytes)?;
-            for &part in owner.parts().iter().filter(|&&part| part != NO_OWNER) {
-                let array = &*(part as *const Owner);
+    /// Takes over one count of a closure.
+    pub(super) fn adopt_closure(&mut self, closure: &Closure) -> Option<usize> {
+        self.hold(closure.owner, closure.owner().address, closure.owner().bytes)
+    }
+
+    /// Holds what a closure captured, so that its arrays can be sent on as they are.
+    pub(super) fn hold_parts(&mut self, closure: &Closure) -> Option<()> {
+        for &part in closure.owner().parts().iter().filter(|&&part| part != NO_OWNER) {
+            // SAFETY: the closure has a count of each part.
+            let Owner { address, bytes, .. } = *unsafe {
                 Owner::count_again(part);
-                self.hold(part, array.address, array.bytes)?;
-            }
+                &*(part as *const Owner)
+            };
+            self.hold(part, address, bytes)?;
         }
         Some(())
     }
@@ -184,6 +216,7 @@ impl Task {
 
 #[cfg(test)]
 mod tests {
+    use super::Closure;
     use crate::native::context::Context;
     use crate::native::task::Task;
 
@@ -207,6 +240,26 @@ mod tests {
         assert_eq!(blocks_in_use([sender, &mut receiver]), 2);
         receiver.release(marks[1]);
         assert_eq!(blocks_in_use([sender, &mut receiver]), 0);
+    }
+
+    #[test]
+    fn a_long_chain_of_closures_is_freed_with_its_head() {
+        let mut context = Context::new(1, 0, 0);
+        let (mut other, task) = (Task::new(context.task.shared), &mut context.task);
+        let (mark, mut previous) = (task.frames.top, Closure::retain(None));
+        for _ in 0..200_000 {
+            let closure = task.allocate_closure(24, 1).unwrap();
+            // SAFETY: the closure has three words, and the task holds it.
+            unsafe {
+                *((closure + 16) as *mut usize) = previous;
+                previous = Closure::retain((closure as *const Closure).as_ref());
+            }
+            task.release(mark);
+        }
+        assert_eq!(blocks_in_use([task, &mut other]), 400_000);
+        task.hold(previous, 0, 0);
+        task.release(mark);
+        assert_eq!(blocks_in_use([task, &mut other]), 0);
     }
 
     #[test]

@@ -40,6 +40,13 @@ pub(super) struct Channels {
     threads: threads::Threads,
 }
 
+impl Channels {
+    /// Gives the heap's free blocks back to the system, between two calls.
+    pub fn clear_heap(&self) {
+        self.heap.clear();
+    }
+}
+
 /// The same for a task.
 #[derive(Default)]
 pub(super) struct Local {

@@ -176,7 +176,7 @@ impl Threads {
         if has_failed {
             state.idle_tasks.clear();
         }
-        // After a success, what is left belongs to functions that a receiver kept.
+        // A failure leaves counts that nobody will give up.
         if has_failed || shared.channels.heap.in_use() > 0 {
             shared.channels.heap.clear();
         }
