@@ -10,7 +10,7 @@ impl Expr {
             Self::Unary(_, a) | Self::Convert(_, a) | Self::Any(a) | Self::FirstLane(a) => {
                 visit(*a)
             }
-            Self::Allocate(a) | Self::Keep(a) | Self::Reload(a, _) => visit(*a),
+            Self::Allocate(a) | Self::Reload(a, _) => visit(*a),
             Self::Binary(_, a, b) | Self::Compare(_, a, b) | Self::Shuffle(a, b, _) => {
                 [*a, *b].into_iter().for_each(visit);
             }
@@ -49,10 +49,38 @@ impl Stmt {
             }
             Self::Table { keys, bytes, .. } => ([Some(bytes), None, None, None], keys),
             Self::Call { arguments: values, .. } | Self::Fail { values, .. } => ([None; 4], values),
-            Self::Channel { arguments, .. } => ([None; 4], arguments),
+            Self::Heap { arguments, .. } | Self::Channel { arguments, .. } => {
+                ([None; 4], arguments)
+            }
             Self::Note(_) | Self::Rare | Self::Apart(_) => return,
         };
         few.into_iter().flatten().chain(many).copied().for_each(visit);
+    }
+
+    /// The values that it defines, for its own blocks or for what follows it.
+    pub fn defines(&self) -> Vec<Value> {
+        match self {
+            Self::Let(value, _)
+            | Self::For { index: value, .. }
+            | Self::Table { address: value, .. }
+            | Self::Heap { result: value, .. }
+            | Self::Channel { result: value, .. } => vec![*value],
+            Self::Parallel { start, end, .. } => vec![*start, *end],
+            Self::Call { results, .. } => results.clone(),
+            Self::Set(..)
+            | Self::Store { .. }
+            | Self::Scatter { .. }
+            | Self::Move { .. }
+            | Self::Prefetch { .. }
+            | Self::If { .. }
+            | Self::Repeat { .. }
+            | Self::Release(_)
+            | Self::Print { .. }
+            | Self::Fail { .. }
+            | Self::Rare
+            | Self::Apart(_)
+            | Self::Note(_) => Vec::new(),
+        }
     }
 
     pub fn blocks(&self) -> Vec<&Block> {
@@ -79,7 +107,7 @@ impl Stmt {
 }
 
 /// Visits each statement before those inside it.
-pub fn walk<'a>(block: &'a Block, visit: &mut impl FnMut(&'a Stmt)) {
+pub fn walk<'a>(block: &'a [Stmt], visit: &mut impl FnMut(&'a Stmt)) {
     for stmt in block {
         visit(stmt);
         crate::with_stack(|| stmt.blocks().into_iter().for_each(|inner| walk(inner, visit)));

@@ -1,6 +1,7 @@
 //! Writes regions and statements for the current tile.
 
 use super::buffers::Succession;
+use super::cancellation::is_difference_of_products;
 use super::value::{Addr, Array, Copies, Val, count_of, parts};
 use super::{Lowered, Tile, Writer};
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
@@ -258,8 +259,15 @@ impl<'a> Writer<'a, '_> {
         match &stmt.op {
             Op::Copy | Op::Wrap => each(self, &|_, args| Ok(args[0].borrowed())),
             Op::Prim(Prim::Math(function)) => Ok(vec![self.elementary(*function, &args)?]),
-            Op::Prim(prim) => each(self, &|this, args| this.prim(*prim, args)),
-            Op::Index => each(self, &|this, args| this.index(stmt, args)),
+            Op::Prim(prim) => {
+                let contracts = self.code.contracts;
+                self.code.contracts &=
+                    !is_difference_of_products(stmt, self.active.function, self.active.plan);
+                let results = each(self, &|this, args| this.prim(*prim, args));
+                self.code.contracts = contracts;
+                results
+            }
+            Op::Index => each(self, &|this, args| this.index(args)),
             Op::Literal => self.literal(stmt, &args),
             Op::Flatten => self.flatten(stmt, &args[0]),
             Op::Update => self.update(stmt, &args),
@@ -277,9 +285,9 @@ impl<'a> Writer<'a, '_> {
                 if count_of(&args) > 1
                     || self.tile.lanes > 1 && args.iter().any(|a| !self.is_uniform(a)) =>
             {
-                Err("it makes or calls functions that are only known at run time")
+                Err(super::closures::IN_LANES)
             }
-            Op::Pack(tag) => each(self, &|this, args| this.pack(stmt.results[0], *tag, args)),
+            Op::Pack(tag) => each(self, &|this, args| this.pack(stmt, *tag, args)),
             Op::Tag => each(self, &|this, args| Ok(this.tag(&args[0]))),
             Op::Unpack => self.unpack(stmt, args[0].get(0)),
             Op::Print { to_stderr } if self.tile.is_single() => {

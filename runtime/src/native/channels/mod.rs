@@ -40,6 +40,13 @@ pub(super) struct Channels {
     threads: threads::Threads,
 }
 
+impl Channels {
+    /// Gives the heap's free blocks back to the system, between two calls.
+    pub fn clear_heap(&self) {
+        self.heap.clear();
+    }
+}
+
 /// The same for a task.
 #[derive(Default)]
 pub(super) struct Local {
@@ -67,6 +74,11 @@ impl Task {
     fn leave_channels(&mut self) {
         self.drop_holds_above(None);
         self.channels.line.clear();
+        self.leave_heap();
+    }
+
+    /// Gives back the free blocks that the task has cached, as a failed call clears the heap.
+    pub(super) fn leave_heap(&mut self) {
         self.shared.channels.heap.take_back(&mut self.channels.cache);
     }
 }
