@@ -6,6 +6,16 @@ use crate::program::{INT, SAMPLES, Size, SizeVar, Term, Type, size_text};
 
 pub(super) const USES: &[Rule<Type>] = &[(1, called_at_several_sizes)];
 
+/// When the compiler learns what a size is equal to.
+#[derive(Clone, Copy)]
+pub(super) enum Known {
+    /// In elaboration, so that a constant size gets an instance of its own.
+    Early,
+    /// In the optimiser.
+    Late,
+    Never,
+}
+
 struct Callee {
     name: String,
     size: Size,
@@ -13,13 +23,11 @@ struct Callee {
     result: Type,
     /// What a call passes to say how often the callee calls itself.
     depths: &'static [&'static str],
-    /// Whether calls are made in branches, where none has at hand what another has set up.
-    is_called_apart: bool,
 }
 
 fn called_at_several_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    let sizes = sizes(g)?;
-    let all: Vec<_> = sizes.iter().map(|size| g.values(size)).collect();
+    let sizes = instances(g)?;
+    let all: Vec<_> = sizes.iter().map(|(size, _)| g.values(size)).collect();
     let range: Values = std::array::from_fn(|world| {
         let values =
             all.iter().flat_map(|each| [0, SAMPLES].map(|end| each[world % SAMPLES + end]));
@@ -33,7 +41,8 @@ fn called_at_several_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Te
         define(g, range, fuel)
     })?;
     let calls = |g: &mut Generator| {
-        let calls: Vec<_> = sizes.iter().map(|size| call(g, &callee, size)).collect();
+        let calls: Vec<_> =
+            sizes.iter().map(|(size, known)| call(g, &callee, size, *known)).collect();
         calls.into_iter().reduce(|sum, call| Term::new(&INT, "5 * $ + $", [sum, call]))
     };
     let digest = match rounds.as_constant() {
@@ -51,23 +60,26 @@ fn called_at_several_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Te
     Some(g.stirred(rest, digest))
 }
 
-/// Two or three sizes, which often have the same value in some sample.
-fn sizes(g: &mut Generator) -> Option<Vec<Size>> {
-    let mut sizes = vec![if g.rng.bool() { g.size() } else { g.small_size() }];
-    for _ in 0..g.pick(&[1, 2, 2]) {
-        let other = g.pick(&sizes);
-        sizes.push(match g.rng.u32(..7) {
-            0..3 => other,
-            3 => g.pick(&g.values(&other)).into(),
-            4 => g.size(),
-            _ => g.small_size(),
-        });
+/// The sizes of the calls, each with what the compiler knows of it. What is made for one call may
+/// wrongly serve another, so two calls have equal sizes that are known differently, and the others
+/// have other sizes.
+fn instances(g: &mut Generator) -> Option<Vec<(Size, Known)>> {
+    let size = |g: &mut Generator| {
+        let size = if g.one_in(3) { g.size() } else { g.small_size() + 1 };
+        // A matrix of most sizes can be afforded.
+        (g.least(&size) > 0 && (g.most(&size) <= 17 || g.one_in(4))).then_some(size)
+    };
+    let first = size(g)?;
+    let constant = (
+        g.pick(&g.values(&first)).into(),
+        g.pick(&[Known::Early, Known::Late, Known::Late, Known::Late]),
+    );
+    let mut all = vec![constant, (first, g.pick(&[Known::Early, Known::Never, Known::Never]))];
+    for _ in 0..g.pick(&[1, 1, 2]) {
+        all.push((size(g)?, g.pick(&[Known::Early, Known::Late, Known::Late, Known::Never])));
     }
-    // A matrix of each size should be affordable.
-    sizes
-        .iter()
-        .all(|size| g.least(size) > 0 && (g.most(size) <= 24 || g.one_in(4)))
-        .then_some(sizes)
+    g.rng.shuffle(&mut all);
+    Some(all)
 }
 
 /// The callee, and its definition as a text with one part.
@@ -88,7 +100,7 @@ fn define(g: &mut Generator, range: Values, fuel: u32) -> Option<(Callee, (Strin
 
     // Whether a call is inlined, and by which stage, depends on the size of the body.
     let fuel = g.pick(&[0, 0, 0, fuel]);
-    let table = if g.one_in(4) { None } else { tables::looked_up(g, &result, fuel) };
+    let table = if g.one_in(5) { None } else { tables::looked_up(g, &result, fuel) };
     let body = table.unwrap_or_else(|| g.term(&result, fuel.max(2)));
 
     let h = size_text(&size);
@@ -120,19 +132,16 @@ fn define(g: &mut Generator, range: Values, fuel: u32) -> Option<(Callee, (Strin
     let keyword = if text == "$" { "let" } else { "let rec" };
     let head = format!("<{h}> ({depth} : {counter}) ({array} : {parameter}) ({place} : int)");
     let text = format!("{keyword} {name} {head} : {result} = {text}");
-    Some((
-        Callee { name, size, parameter, result, depths, is_called_apart: g.rng.bool() },
-        (text, body),
-    ))
+    Some((Callee { name, size, parameter, result, depths }, (text, body)))
 }
 
 /// The digest of one call's result.
-fn call(g: &mut Generator, callee: &Callee, size: &Size) -> Term {
+fn call(g: &mut Generator, callee: &Callee, size: &Size, known: Known) -> Term {
+    let place = g.unknown_int().unwrap_or_else(|| g.leaf(&INT));
     let argument = g.leaf(&callee.parameter.with(&callee.size, size));
     let mut argument = g.tamed(argument, TAME);
-    let place = g.count_of_steps();
     g.scoped(|g| {
-        let disguise = (!g.one_in(4)).then(|| g.disguised(size)).flatten();
+        let disguise = g.disguised(size, known);
         let (size, definition) = disguise.unwrap_or((size.clone(), String::new()));
         let parameter = callee.parameter.with(&callee.size, &size);
         if parameter != argument.ty {
@@ -141,7 +150,8 @@ fn call(g: &mut Generator, callee: &Callee, size: &Size) -> Term {
         let text = format!("{} <{}> {} $ $", callee.name, size_text(&size), g.pick(callee.depths));
         let result = Term::new(&callee.result.with(&callee.size, &size), text, [argument, place]);
 
-        let text = match g.unknown_int().filter(|_| callee.is_called_apart) {
+        // What a call in a branch has set up is not at hand for the other calls.
+        let text = match g.unknown_int().filter(|_| g.rng.u32(..5) < 2) {
             Some(unknown) => format!("{definition} if {} != 3 then $ else 0", unknown.text),
             None => format!("{definition} $"),
         };
@@ -158,15 +168,22 @@ impl Generator {
         size
     }
 
-    /// An `int` that the compiler knows nothing of.
+    /// An `int` that the compiler knows nothing of. The inputs are few, so one serves every use.
     pub(super) fn unknown_int(&mut self) -> Option<Term> {
-        self.input(&INT)
+        match self.inputs.iter().position(|input| *input == INT).filter(|_| self.has_inputs) {
+            Some(at) => Some(Term::atom(&INT, format!("x{at}"), 0.0)),
+            None => self.input(&INT),
+        }
     }
 
-    /// A new size that equals this one, and the `let size … in` that defines it. Either the
-    /// optimiser finds that they are equal, after elaboration did not, or nothing does.
-    pub(super) fn disguised(&mut self, size: &Size) -> Option<(Size, String)> {
-        let (helper, unknown) = (self.pick(&["late", "opaque"]), self.unknown_int()?.text);
+    /// A new size that equals this one, and the `let size … in` that defines it.
+    pub(super) fn disguised(&mut self, size: &Size, known: Known) -> Option<(Size, String)> {
+        let helper = match known {
+            Known::Early => return None,
+            Known::Late => "late",
+            Known::Never => "opaque",
+        };
+        let unknown = self.unknown_int()?.text;
         let local = self.local_size(self.values(size));
         let definition =
             format!("let size {} = {helper} {unknown} ({}) in", size_text(&local), size_text(size));

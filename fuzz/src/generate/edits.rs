@@ -1,6 +1,7 @@
 //! Chains of updates that could all be in place, through calls, loops, coercions and reshapes.
 //! At times an old array is still read afterwards, so that an update in place would show.
 
+use super::callees::Known;
 use super::{Generator, Rule, TAME, product};
 use crate::program::{INT, Size, Term, Type, size_text};
 
@@ -193,7 +194,8 @@ fn with_two_parameters(g: &mut Generator, array: &Array, fuel: u32) -> Option<Te
 
 fn under_a_coercion(g: &mut Generator, array: &Array, fuel: u32) -> Option<Term> {
     g.scoped(|g| {
-        let (length, definition) = g.disguised(&array.length)?;
+        let known = g.pick(&[Known::Late, Known::Never]);
+        let (length, definition) = g.disguised(&array.length, known)?;
         let ty = Type::array(&length, &array.element);
         let coerced = Term::new(&ty, format!("$ :> {ty}"), [array.term()]);
         let edited = g.with_positive(&length, |g| g.edited(coerced, fuel - 1));
@@ -286,7 +288,7 @@ impl Generator {
 
     /// A count that is mostly not known until run time.
     pub(super) fn count_of_steps(&mut self) -> Term {
-        self.unknown_int().filter(|_| !self.one_in(4)).unwrap_or_else(|| self.leaf(&INT))
+        self.input(&INT).filter(|_| !self.one_in(4)).unwrap_or_else(|| self.leaf(&INT))
     }
 
     fn alias(&mut self, array: &Array) -> Term {

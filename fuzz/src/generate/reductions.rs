@@ -38,7 +38,11 @@ fn dot(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
 
 fn product(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
     let (_, ty) = numbers(g, element).filter(|(_, ty)| g.is_strict || !ty.has_floats())?;
-    Some(Term::new(&Type::Scalar(element), "product $", g.terms([&ty], fuel)))
+    Some(Term::new(
+        &Type::Scalar(element),
+        g.pick(&["product $", "fold (*) 1 $"]),
+        g.terms([&ty], fuel),
+    ))
 }
 
 fn ordered(g: &mut Generator, element: Element) -> Option<Type> {

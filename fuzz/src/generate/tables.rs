@@ -8,14 +8,12 @@ pub(super) const USES: &[Rule<Type>] = &[(3, looked_up), (2, inline)];
 
 /// Functions of a float `@` that is a whole number from 0 to 30. No result is within 0.004 of a
 /// half, or above 200, so rounding it gives the same whole number whatever its last bits are.
-const FAR_FROM_TIES: &[&str] = &[
-    "9 * cos @",
-    "9 * sin @",
-    "9 * cos @",
-    "9 * atan @",
-    "9 * erf (@ / 9)",
-    "exp (@ / 7)",
+const COSTLY: &[&str] =
+    &["9 * cos @", "9 * sin @", "9 * cos @", "9 * atan @", "9 * erf (@ / 9)", "exp (@ / 7)"];
+/// More such functions. They become products and roots, which are too cheap for a table.
+const ROOTS: &[&str] = &[
     "9.3 * rsqrt (@ + 1)",
+    "let v = @ in 9.3 * rsqrt (v * v + 1)",
     "pow @ 1.5",
     "9 * pow @ 0.5",
     "pow (@ / 5) 2.5",
@@ -29,6 +27,8 @@ const LOOPS: &[&str] = &[
     "until (fun v -> v < 9) (fun v -> v / 2 + v % 2) @",
     "fst (until (fun (_, b) -> b == 0) (fun (a, b) -> (b, a % b)) (60, @ % 61))",
     "iterate (@ % 3 + 1) (fun v -> 3 * v + 1) 1",
+    "let rec sums (c : int) : int -> int = \
+     if c <= 0 then id else let f = sums (c - 1) in fun v -> f v + c in sums (@ % 4) 1",
 ];
 
 /// An array of any rank that is read at a few places, which the data may choose.
@@ -36,7 +36,7 @@ pub(super) fn looked_up(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term>
     // A table is kept only if it is not much larger than some data, so most have the shape of that.
     let like =
         g.scope.iter().map(|variable| variable.term.ty.lengths()).rfind(|all| !all.is_empty());
-    let mut lengths = like.filter(|_| !g.one_in(6)).unwrap_or_else(|| {
+    let mut lengths = like.filter(|_| !g.one_in(8)).unwrap_or_else(|| {
         let rank = g.pick(&[1, 2, 2, 3]);
         (0..rank).map(|_| if g.rng.bool() { g.size() } else { g.small_size() }).collect()
     });
@@ -54,9 +54,12 @@ pub(super) fn looked_up(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term>
         g.digest(read)
     };
     let first = read(g);
-    let digest = (0..g.pick(&[0, 1, 1, 1, 1, 2, 2, 2]))
+    let digest = (0..g.pick(&[0, 1, 1, 1, 2, 2, 2, 3]))
         .fold(first, |sum, _| Term::new(&INT, "3 * $ + $", [sum, read(g)]));
-    let rest = g.term(ty, fuel / 3);
+    let rest = match ty {
+        &Type::Scalar(element) if fuel == 0 => g.constant(element),
+        _ => g.term(ty, fuel / 3),
+    };
     let rest = g.stirred(rest, digest);
     let magnitude = rest.magnitude;
     Some(Term::new(ty, format!("let {name} = $ in $"), [table, rest]).reaching(magnitude))
@@ -81,7 +84,8 @@ fn inline(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
 /// An elementary function whose result is exact, so that it can be tested without `--strict-fp`.
 pub(super) fn rounded(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
     let argument = g.term(&INT, fuel - 1);
-    let rounded = g.rounded(argument);
+    let functions = g.pick(&[COSTLY, ROOTS, ROOTS]);
+    let rounded = g.rounded(functions, argument);
     g.adapted(rounded, &Type::Scalar(element))
 }
 
@@ -118,7 +122,7 @@ impl Generator {
         let value = if self.one_in(4) {
             Term::new(&INT, self.pick(LOOPS).replace('@', "$"), [position])
         } else {
-            self.rounded(position)
+            self.rounded(COSTLY, position)
         };
         self.adapted(value.clone(), ty).unwrap_or_else(|| {
             let (rest, digest) = (self.leaf(ty), self.digest(value));
@@ -127,9 +131,9 @@ impl Generator {
         })
     }
 
-    fn rounded(&mut self, argument: Term) -> Term {
+    fn rounded(&mut self, functions: &[&str], argument: Term) -> Term {
         let float = Type::Scalar(self.pick(&[Element::F32, Element::F64]));
-        let function = self.pick(FAR_FROM_TIES).replace('@', &format!("({float} ($ % 31))"));
+        let function = self.pick(functions).replace('@', &format!("({float} ($ % 31))"));
         Term::new(&float, format!("round ({function})"), [argument]).reaching(LARGEST_ROUNDED)
     }
 
