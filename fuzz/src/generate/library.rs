@@ -4,17 +4,34 @@
 //! What rounds is called only under `--strict-fp`, or where the true result is a whole number.
 
 use super::{EXACT, Generator, Rule, array_of, below, product};
-use crate::program::{INT, Kind, Size, Term, Type, part_of, size_text};
+use crate::program::{INT, Kind, Size, Term, Type, size_text};
 use lsz_runtime::Element;
 
-pub(super) const USES: &[Rule<Type>] = &[(1, library)];
+pub(super) const USES: &[Rule<Type>] = &[(1, library), (3, aside), (1, transform)];
 
 /// The arguments are tamed to this.
 const LARGEST: f64 = 9.0;
 /// The code for a transform of dynamic length takes as long to compile as dozens of programs.
-const DYNAMIC_FFT_ONE_IN: u32 = 40;
+const DYNAMIC_FFT_ONE_IN: u32 = 100;
+const STATIC_FFT_ONE_IN: u32 = 3;
+/// One or more for each method: butterflies, four steps, Rader's, Bluestein's and Stockham's.
+const FFT_LENGTHS: &[i64] = &[2, 3, 5, 8, 12, 16, 30, 32, 36, 37, 47, 64, 100, 128, 264];
+const LONGEST_FFT: i64 = 264;
+
+/// Functions from real arrays of this rank to others of the same shape.
+const TRANSFORMS: &[(&str, usize)] = &[
+    (
+        "fun x -> let z = signal.fft (map2 complex x (reverse x)) in \
+         map im (signal.ifft (map2 (*) z z))",
+        1,
+    ),
+    ("fun x -> map re (signal.ifft (signal.fft (map (fun v -> complex v 1) x)))", 1),
+    ("fun x -> signal.idct (signal.dct x)", 1),
+    ("fun x -> drop <2> (signal.fftconvolve [1, -2, 3] x)", 1),
+    ("fun x -> map (map im) (signal.ifft2 (signal.fft2 (map (map (complex 1)) x)))", 2),
+];
 /// Solvers and recursive filters take as long as several.
-const HEAVY_ONE_IN: u32 = 4;
+const HEAVY_ONE_IN: u32 = 2;
 
 /// One way to get the wanted type from the library.
 #[derive(Clone)]
@@ -31,6 +48,49 @@ struct Choices<'a> {
     g: &'a mut Generator,
     element: Element,
     calls: Vec<Call>,
+}
+
+/// A call whose result has a type that the library has much use for, and which the rest uses.
+fn aside(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+    let float = Type::Scalar(g.pick(&[Element::F32, Element::F64]));
+    let scalar = if g.is_strict || g.rng.bool() { float } else { g.scalar_type() };
+    let mut lengths: Vec<_> = (0..g.pick(&[0, 1, 1, 2, 2, 2, 2, 3])).map(|_| g.size()).collect();
+    if let [.., rows, columns] = &mut lengths[..]
+        && g.one_in(4)
+    {
+        *columns = rows.clone();
+    }
+    let result = Some(array_of(&lengths, &scalar)).filter(|result| g.is_possible(result))?;
+    let value = library(g, &result, fuel)?;
+    Some(g.observing(value, ty, fuel / 4))
+}
+
+/// Transforms there and back, whose results are whole numbers but for errors far below a half.
+fn transform(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+    // Under `--strict-fp`, a transform takes the dynamic methods whatever its length.
+    let is_dynamic = g.one_in(DYNAMIC_FFT_ONE_IN);
+    (is_dynamic || !g.is_strict && g.one_in(STATIC_FFT_ONE_IN)).then_some(())?;
+    let length = if is_dynamic { g.size() } else { g.pick(FFT_LENGTHS).into() };
+    (g.least(&length) > 0 && g.most(&length) <= LONGEST_FFT).then_some(())?;
+    let (text, rank) = g.pick(TRANSFORMS);
+    let rows = match g.rng.u32(..3) {
+        _ if rank == 2 => Some(g.pick(&[2, 4, 6, 8]).into()),
+        0 => None,
+        _ => Some(g.size()),
+    };
+    let lengths: Vec<_> = rows.into_iter().chain([length]).collect();
+    let float = g.pick(&[Element::F32, Element::F64]);
+    let whole =
+        Some(array_of(&lengths, &Type::Scalar(float))).filter(|whole| g.is_possible(whole))?;
+    let source = g.term(&whole, fuel / 2);
+    let (function, rounding) = (below(lengths.len() - rank, text), below(lengths.len(), "round"));
+    // Only `--strict-fp` has floats that are not whole, and it allows no error at all.
+    let value = Term::new(&whole, format!("{rounding} ({function} $)"), [g.tamed(source, LARGEST)]);
+    let most = LARGEST
+        * LARGEST
+        * g.count(&array_of(&lengths[lengths.len() - rank..], &INT)).into_iter().fold(1, i64::max)
+            as f64;
+    Some(g.observing(value.reaching(2.0 * most), ty, fuel / 4))
 }
 
 fn library(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
@@ -120,13 +180,6 @@ impl Choices<'_> {
         self.may_round() && self.g.one_in(HEAVY_ONE_IN)
     }
 
-    /// Under `--strict-fp`, a transform takes the dynamic methods whatever its length.
-    fn may_transform(&mut self, lengths: &[&Size]) -> bool {
-        let is_static = !self.g.is_strict && lengths.iter().all(|n| n.as_constant().is_some());
-        lengths.iter().all(|n| self.g.least(n) > 0 && self.g.most(n) <= 130)
-            && (is_static || self.g.one_in(DYNAMIC_FFT_ONE_IN))
-    }
-
     fn taps(&mut self) -> Size {
         Some(self.g.small_size()).filter(|taps| self.g.least(taps) > 0).unwrap_or(3.into())
     }
@@ -181,24 +234,6 @@ impl Choices<'_> {
             self.add("linalg.solve_lower $ $", &[&[n, n], &[n]], n);
             self.add("linalg.solve $ $", &[&[n, n], &[n]], &(n * n));
         }
-        if self.kind() == Kind::Complex && self.may_transform(&[n]) {
-            self.transforms(1, "signal.ifft (map2 (*) (signal.fft $) (signal.fft $))", &[n]);
-        }
-    }
-
-    /// A circular convolution, which stands for the transforms since its result is whole. In `f32`
-    /// the errors of a long one could reach a half, so the arguments are widened.
-    fn transforms(&mut self, rank: usize, text: &str, shape: &[&Size]) {
-        let part = part_of(self.element).name();
-        let terms = shape.iter().fold(Size::from(1), |all, &n| all * n);
-        let wide = if self.g.most(&terms) > 64 { "f64" } else { part };
-        let widen = below(rank, &format!("fun z -> complex ({wide} (re z)) ({wide} (im z))"));
-        let round = format!("fun z -> complex ({part} (round (re z))) ({part} (round (im z)))");
-        let text =
-            format!("{} ({})", below(rank, &round), text.replace('$', &format!("({widen} $)")));
-        // Few programs have complex arrays of constant length, so this is the likeliest call there.
-        self.calls.truncate(2);
-        self.add(text, &[shape, shape], &Size::from(40));
     }
 
     fn matrices(&mut self, h: &Size, w: &Size) {
@@ -244,10 +279,6 @@ impl Choices<'_> {
             self.add("stats.cov $", &[&[h, m]], m);
             self.add("linalg.inv $", &[image], &(h * 2));
             self.add("snd (linalg.qr $)", &[&[&(h + r), h]], &((h + r) * 4));
-        }
-        if self.kind() == Kind::Complex && self.may_transform(image) {
-            let text = "signal.ifft2 (map2 (map2 (*)) (signal.fft2 $) (signal.fft2 $))";
-            self.transforms(2, text, image);
         }
     }
 }

@@ -56,20 +56,19 @@ type Values = [i64; 2 * SAMPLES];
 /// A weight, and a rule that gives nothing if it does not apply.
 type Rule<G> = (u32, fn(&mut Generator, &G, u32) -> Option<Term>);
 
-/// Families of forms that are rare in most programs. A program that has one as its theme starts
-/// with it, and comes back to it often.
-const THEMES: &[&[Rule<Type>]] = &[
-    callees::USES,
-    callees::USES,
-    callees::USES,
-    channels::USES,
-    channels::USES,
-    closures::USES,
-    edits::USES,
-    edits::USES,
-    hidden::USES,
-    library::USES,
-    tables::USES,
+/// Rules that give terms of any type.
+type Theme = &'static [Rule<Type>];
+
+/// Families of forms that are rare in most programs, with their weights. A program that has one as
+/// its theme starts with it, and comes back to it often.
+const THEMES: &[(usize, Theme)] = &[
+    (7, callees::USES),
+    (4, channels::USES),
+    (4, closures::USES),
+    (5, edits::USES),
+    (3, hidden::USES),
+    (4, library::USES),
+    (1, tables::USES),
 ];
 /// How seldom a term is of the program's theme, and how seldom of any other.
 const THEME_ONE_IN: u32 = 6;
@@ -119,7 +118,7 @@ struct Generator {
     /// The sizes that a test around the code has found to be above 0.
     positive_sizes: Vec<Size>,
 
-    theme: Option<&'static [Rule<Type>]>,
+    theme: Option<Theme>,
 }
 
 /// `fuel` is about the most operations that the program has.
@@ -158,7 +157,7 @@ pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
         (Checks::Needed, generator.needed_checks())
     } else {
         let fuel = generator.rng.u32(2..=fuel.max(2));
-        let themed = (!generator.one_in(4)).then(|| generator.themed_result(fuel)).flatten();
+        let themed = (!generator.one_in(6)).then(|| generator.themed_result(fuel)).flatten();
         (Checks::MayBeSkipped, themed.unwrap_or_else(|| generator.result(fuel)))
     };
     Program { number, is_strict, checks, samples, inputs: generator.inputs, body }
@@ -201,8 +200,13 @@ impl Generator {
         }
     }
 
+    fn any_theme(&mut self) -> Theme {
+        let lots = THEMES.iter().flat_map(|&(weight, theme)| std::iter::repeat_n(theme, weight));
+        self.pick(&lots.collect::<Vec<_>>())
+    }
+
     fn themed_result(&mut self, fuel: u32) -> Option<Term> {
-        let theme = self.pick(THEMES);
+        let theme = self.any_theme();
         self.theme = Some(theme);
         (0..30).find_map(|_| {
             let ty = self.result_part();
@@ -225,7 +229,7 @@ impl Generator {
         let theme = match own_theme {
             _ if attempts == 0 || fuel < 2 => None,
             Some(theme) if self.one_in(THEME_ONE_IN) => Some(theme),
-            _ => self.one_in(OTHER_THEME_ONE_IN).then(|| self.pick(THEMES)),
+            _ => self.one_in(OTHER_THEME_ONE_IN).then(|| self.any_theme()),
         };
         if let Some(term) = theme.and_then(|theme| self.apply(theme, ty, fuel - 1)) {
             return term;
