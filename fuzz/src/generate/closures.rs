@@ -26,6 +26,7 @@ pub(super) const RULES: &[Rule<Type>] = &[
     (5, holding),
     (3, either),
     (4, control::repeat),
+    (2, control::swapped),
     (3, control::fold),
     (3, control::branch),
 ];
@@ -38,7 +39,13 @@ fn held(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
         bound = Type::pair(&bound, &other);
     }
     g.can_observe(&bound)?;
-    let make = g.pick(&[control::repeat, control::repeat, control::fold, control::branch]);
+    let make = g.pick(&[
+        control::repeat,
+        control::repeat,
+        control::swapped,
+        control::fold,
+        control::branch,
+    ]);
     let value = make(g, &bound, fuel + 2)?;
     Some(g.observing(value, ty, fuel / 3))
 }

@@ -14,6 +14,7 @@ pub(super) const RULES: &[Rule<Type>] = &[
     (7, fold),
     (4, reductions::reduce),
     (4, repeat),
+    (1, swapped),
     (2, recursion_over_sizes),
     (4, local_function),
     (2, chosen_function),
@@ -98,6 +99,37 @@ pub(super) fn repeat(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
         _ => recursion(&format!("{step} ({go} (c - 1) s)")),
     };
     Some(Term::new(ty, text, [body, count, start]))
+}
+
+/// Two states that change places in each round, by a loop or by functions that call each other.
+pub(super) fn swapped(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
+    g.can_repeat(&4.into(), ty)?;
+    let [before, inside] = g.share(fuel);
+    let (count, first, second) = (g.count_of_steps(), g.term(ty, before), g.leaf(ty));
+    let (head, body) = g.function(&3.into(), &[(ty, TAME); 2], ty, inside.max(1).min(fuel - 1));
+    let step = format!("(fun {head} -> $)");
+    let rounds = match g.rng.u32(..4) {
+        0 | 1 => format!("iterate count@ (fun (a@, b@) -> (b@, {step} a@ b@)) start@"),
+        2 => format!(
+            "let rec go@ (c@ : int) : ({ty}, {ty}) = if c@ <= 0 then start@ else \
+             let (a@, b@) = go@ (c@ - 1) in (b@, {step} a@ b@) in go@ count@"
+        ),
+        _ => format!(
+            "let rec ping@ (c@ : int) (a@ : {ty}) (b@ : {ty}) : ({ty}, {ty}) = \
+             if c@ <= 0 then (a@, b@) else pong@ (c@ - 1) (b@, {step} a@ b@) \
+             and pong@ (c@ : int) (a@ : {ty}, b@ : {ty}) : ({ty}, {ty}) = \
+             if c@ <= 0 then (a@, a@) else ping@ (c@ - 1) b@ a@ \
+             in ping@ count@ (fst start@) (snd start@)"
+        ),
+    };
+    let unique = g.name();
+    let [a, b] = ["a", "b"].map(|name| Term::atom(ty, format!("{name}{unique}"), TAME));
+    let digest = g.digest(a);
+    let result = g.stirred(b, digest);
+    let text =
+        format!("let count@ = $ % 4 in let start@ = ($, $) in let (a@, b@) = ({rounds}) in $");
+    let [first, second, body] = [first, second, body].map(|term| g.tamed(term, TAME));
+    Some(Term::new(ty, text.replace('@', &unique), [count, first, second, body, result]))
 }
 
 fn recursion_over_sizes(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {

@@ -23,6 +23,8 @@ const EDITS: &[Edit] = &[
     in_a_recursion,
     in_a_recursion,
     with_two_parameters,
+    with_a_second_result,
+    in_a_part,
     under_a_coercion,
     under_a_hidden_length,
     under_a_reshape,
@@ -190,6 +192,38 @@ fn with_two_parameters(g: &mut Generator, array: &Array, fuel: u32) -> Option<Te
         first.name, second.name, array.name
     );
     array.giving(text, [last, body, g.count_of_steps(), g.companion(array)])
+}
+
+/// A recursion that gives a place beside the array, as the search in a union-find does.
+fn with_a_second_result(g: &mut Generator, array: &Array, fuel: u32) -> Option<Term> {
+    let [go, depth, found] = [(); 3].map(|()| g.name());
+    let (state, ty, n) = (array.named(&g.name()), array.ty(), size_text(&array.length));
+    let body = g.repeating(&3.into(), array, |g| g.edit(&state, fuel - 1))?;
+    let s = &state.name;
+    let text = format!(
+        "let rec {go} ({depth} : int) ({s} : {ty}) : ({ty}, [{n}]) = \
+         if {depth} <= 0 then ({s}, $) else let ({s}, {found}) = {go} ({depth} - 1) {s} in \
+         let {s} = update {s} (wrap <{n}> {depth}) {s}[{found}] in ($, wrap <{n}> ({found} + 1)) \
+         in fst ({go} ($ % 4) {})",
+        array.name
+    );
+    array.giving(text, [g.known_index(&array.length), body, g.count_of_steps()])
+}
+
+/// Changes a view of one end of the array, and puts the two ends together again.
+fn in_a_part(g: &mut Generator, array: &Array, fuel: u32) -> Option<Term> {
+    let cut = Some(g.small_size()).filter(|cut| g.least(cut) > 0)?;
+    let rest = Some(&array.length - &cut).filter(|rest| g.least(rest) > 0)?;
+    let (name, k) = (&array.name, size_text(&cut));
+    let (front, back) = (format!("(take <{k}> {name})"), format!("(drop <{k}> {name})"));
+    let (length, view, text) = match g.rng.u32(..4) {
+        0 => (&cut, &front, format!("$ ++ {back}")),
+        1 => (&cut, &front, format!("update_slice {name} 0 $")),
+        2 => (&rest, &back, format!("{front} ++ $")),
+        _ => (&rest, &back, format!("update_slice {name} ({k}) $")),
+    };
+    let part = Term::atom(&Type::array(length, &array.element), view, TAME);
+    array.giving(text, [g.edited(part, fuel - 1)])
 }
 
 fn under_a_coercion(g: &mut Generator, array: &Array, fuel: u32) -> Option<Term> {

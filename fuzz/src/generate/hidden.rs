@@ -11,6 +11,7 @@ pub(super) const RULES: &[Rule<Type>] = &[
     (3, filter),
     (6, reopened),
     (2, control::repeat),
+    (2, control::swapped),
     (2, control::fold),
     (2, control::branch),
 ];
