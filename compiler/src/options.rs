@@ -46,5 +46,7 @@ pub struct Options {
     pub level: OptLevel,
     pub strict_fp: bool,
     pub deny_runtime_checks: bool,
+    /// Whether the code counts the bytes that it stores, for `LSZ_DEBUG=growth`.
+    pub counts_stores: bool,
     pub machine: Machine,
 }

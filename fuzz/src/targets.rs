@@ -69,8 +69,13 @@ fn compile(bytes: &[u8]) -> Option<()> {
         drop((print::signatures(&program), print::core(&program)));
         let entries = entry::entries(&program, &[], Purpose::Executable)?;
         let machine = Machine { vector_bytes: 32, vector_registers: 16, has_fma: true };
-        let options =
-            Options { level: OptLevel::O2, strict_fp: false, deny_runtime_checks: false, machine };
+        let options = Options {
+            level: OptLevel::O2,
+            strict_fp: false,
+            deny_runtime_checks: false,
+            counts_stores: false,
+            machine,
+        };
         pipeline::compile(&program, &sources, &entries, &options, &mut Vec::new())
     });
     let render = |error| {

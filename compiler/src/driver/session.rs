@@ -109,6 +109,7 @@ impl<'a> Session<'a> {
             level: self.flags.level,
             strict_fp: self.flags.strict_fp,
             deny_runtime_checks: self.flags.deny_runtime_checks,
+            counts_stores: lsz_runtime::native::measures_growth(),
             machine: self.cpu.machine(),
         }
     }

@@ -1,12 +1,15 @@
 //! What is known of each function from the call graph.
 
-use super::{FunctionId, Op, Program, Region, Stmt};
+use super::{Function, FunctionId, Op, Operand, Program, Region, Stmt, Var};
 use petgraph::graph::{DiGraph, NodeIndex};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Summary {
     /// Or uses a channel, or forks.
     pub prints: bool,
+    pub uses_channels: bool,
+    /// Whether it or anything that it calls has an `update`.
+    pub updates: bool,
     /// Overflowing a size, and running out of memory or stack, are not counted.
     pub can_fail: bool,
     pub is_recursive: bool,
@@ -66,11 +69,21 @@ impl CallGraph {
             let stmts = || group.iter().flat_map(|&id| &program.function(id).body.stmts);
             let prints = stmts().any(|stmt| graph.prints(stmt));
             let can_fail = stmts().any(|stmt| graph.can_fail(stmt));
+            let uses_channels = stmts().any(|stmt| graph.uses_channels(stmt));
+            let updates = stmts().any(|stmt| graph.updates(stmt));
             let is_recursive = group.len() > 1 || edges[group[0].index()].contains(&group[0]);
             let size = stmts().fold(0, |sum, stmt| graph.size(stmt).saturating_add(sum));
             for id in &group {
                 let summary = &mut graph.summaries[id.index()];
-                *summary = Summary { prints, can_fail, is_recursive, size, ..*summary };
+                *summary = Summary {
+                    prints,
+                    uses_channels,
+                    updates,
+                    can_fail,
+                    is_recursive,
+                    size,
+                    ..*summary
+                };
             }
             graph.groups.push(group);
         }
@@ -99,6 +112,34 @@ impl CallGraph {
             Op::Call(callee) => self.summary(callee).prints,
             _ => matches!(stmt.op, Op::Print { .. } | Op::Channel(..) | Op::Fork(_)),
         })
+    }
+
+    pub fn uses_channels(&self, stmt: &Stmt) -> bool {
+        stmt.any(&mut |stmt| match stmt.op {
+            Op::Call(callee) => self.summary(callee).uses_channels,
+            _ => matches!(stmt.op, Op::Channel(_) | Op::Fork(_)),
+        })
+    }
+
+    pub fn updates(&self, stmt: &Stmt) -> bool {
+        stmt.any(&mut |stmt| match stmt.op {
+            Op::Call(callee) => self.summary(callee).updates,
+            _ => stmt.op == Op::Update,
+        })
+    }
+
+    /// The arrays whose memory a statement would like to reuse, if it is given these arguments.
+    /// Reading one of them afterwards would force a copy.
+    pub fn overwrites(&self, function: &Function, args: &[Operand], stmt: &Stmt) -> Vec<Var> {
+        let arrays = args.iter().filter_map(|arg| function.array(arg));
+        match stmt.op {
+            Op::Update => arrays.take(1).collect(),
+            Op::Steps | Op::Loop | Op::Call(_) if self.updates(stmt) => arrays.collect(),
+            Op::Steps | Op::Loop => {
+                arrays.filter(|var| var.index() >= function.body.params.len()).collect()
+            }
+            _ => Vec::new(),
+        }
     }
 
     pub fn can_fail(&self, stmt: &Stmt) -> bool {

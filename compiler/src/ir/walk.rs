@@ -43,17 +43,6 @@ impl Stmt {
         self.bound().flat_map(|var| &function.ty(var).dims).flat_map(Int::vars).for_each(visit);
     }
 
-    /// The arrays whose memory this statement would like to reuse for its results.
-    pub fn overwrites(&self, function: &Function) -> impl Iterator<Item = Var> {
-        let count = match self.op {
-            Op::Update => 1,
-            Op::Steps | Op::Loop => self.args.len(),
-            _ => 0,
-        };
-        let is_local = |var: &Var| var.index() >= function.body.params.len();
-        self.args[..count].iter().filter_map(|arg| function.array(arg)).filter(is_local)
-    }
-
     /// Whether this is a `build` that only computes subscripts and moves elements.
     pub fn is_view(&self, function: &Function) -> bool {
         self.op == Op::Build && self.only_moves(function)

@@ -57,6 +57,8 @@ pub enum Expr {
     Allocate(Value),
     /// An `I64` that stands for the top of the task's frames.
     Mark,
+    /// About how many bytes the task has allocated and holds above a mark.
+    AllocatedSince(Value),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

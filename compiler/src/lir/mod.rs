@@ -37,6 +37,8 @@ pub struct Module {
     /// one to each hidden length. A `bool` is an `I8`. What the task has allocated when the entry
     /// returns must last until the context's next call.
     pub entries: Vec<FunctionId>,
+    /// Whether each store tells the runtime how many bytes it writes.
+    pub counts_stores: bool,
 }
 
 #[derive(Debug)]

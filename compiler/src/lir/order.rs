@@ -84,7 +84,11 @@ fn order(run: &[Stmt], function: &Function, read_only: &FxHashSet<Value>) -> Vec
                 reads.extend(joins.then_some(position));
                 false
             }
-            Expr::Get(_) | Expr::Stack(_) | Expr::Allocate(_) | Expr::Mark => true,
+            Expr::Get(_)
+            | Expr::Stack(_)
+            | Expr::Allocate(_)
+            | Expr::Mark
+            | Expr::AllocatedSince(_) => true,
             Expr::Shuffle(..) => false,
             _ => joins && function.values[value.index()].ty.element != Element::Pointer,
         };

@@ -10,7 +10,7 @@ impl Expr {
             Self::Unary(_, a) | Self::Convert(_, a) | Self::Any(a) | Self::FirstLane(a) => {
                 visit(*a)
             }
-            Self::Allocate(a) | Self::Reload(a, _) => visit(*a),
+            Self::Allocate(a) | Self::AllocatedSince(a) | Self::Reload(a, _) => visit(*a),
             Self::Binary(_, a, b) | Self::Compare(_, a, b) | Self::Shuffle(a, b, _) => {
                 [*a, *b].into_iter().for_each(visit);
             }

@@ -3,7 +3,7 @@
 //! A slot is an `alloca` that LLVM promotes. A function returns a status before its results, and
 //! a caller returns at once any status but 0.
 
-use super::unit::{Unit, Val};
+use super::unit::{Unit, Val, bits};
 use super::{Result, error};
 use crate::lir::{self, Expr, FunctionId, Slot, Stmt, Type, Value};
 use crate::source::Span;
@@ -131,7 +131,22 @@ impl<'u, 'c> Emitter<'u, 'c> {
         Ok(())
     }
 
+    fn count_store(&self, stmt: &Stmt) -> Result<()> {
+        let bytes = match *stmt {
+            Stmt::Store { value, .. } | Stmt::Scatter { value, .. } => {
+                let ty = self.type_of(value);
+                self.unit.word(ty.lanes * bits(ty.element) as usize / 8).into()
+            }
+            Stmt::Move { bytes, .. } => self.get(bytes)?,
+            _ => return Ok(()),
+        };
+        self.tell_runtime("count_store", &[bytes])
+    }
+
     fn stmt(&mut self, stmt: &Stmt) -> Result<()> {
+        if self.unit.source.counts_stores {
+            self.count_store(stmt)?;
+        }
         match stmt {
             Stmt::Let(value, expr) => {
                 self.locate(*value);
@@ -199,6 +214,9 @@ impl<'u, 'c> Emitter<'u, 'c> {
             Expr::Stack(bytes) => self.stack_buffer(bytes),
             Expr::Allocate(bytes) => self.allocate(self.int(bytes)?),
             Expr::Mark => self.mark(),
+            Expr::AllocatedSince(mark) => {
+                self.ask_runtime("allocated_since", self.unit.word_type(), &[self.get(mark)?])
+            }
         }
     }
 

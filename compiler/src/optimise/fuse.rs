@@ -6,11 +6,13 @@
 //! Only where no element, and no work between nested `build`s, is then computed twice. Views are
 //! `simplify`'s to fuse. Changes no rounding.
 
+use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub fn fuse(mut function: Function, has_fused: &mut bool) -> Function {
+pub fn fuse(mut function: Function, graph: &CallGraph, has_fused: &mut bool) -> Function {
     let mut survey = Survey {
+        graph,
         function: &function,
         places: Vec::new(),
         producers: Vec::new(),
@@ -61,6 +63,7 @@ struct Use<'a> {
 }
 
 struct Survey<'a> {
+    graph: &'a CallGraph,
     function: &'a Function,
     places: Vec<Place<'a>>,
     producers: Vec<Producer<'a>>,
@@ -78,7 +81,8 @@ impl<'a> Survey<'a> {
             self.clock += 1;
             let subscripts = if stmt.op == Op::Index { &stmt.args[1..] } else { &[] };
             stmt.args.iter().for_each(|arg| self.record(arg, place, subscripts));
-            self.overwrites.extend(stmt.overwrites(self.function).map(|var| (self.clock, var)));
+            let overwritten = self.graph.overwrites(self.function, &stmt.args, stmt);
+            self.overwrites.extend(overwritten.into_iter().map(|var| (self.clock, var)));
             for (position, inner) in stmt.regions.iter().enumerate() {
                 let repetition = match (stmt.range(), position) {
                     (Some((index, length)), 0) => {

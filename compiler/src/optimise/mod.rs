@@ -29,7 +29,9 @@ const RESHAPINGS: [(&str, Reshaping); 5] = [
     ("hoist", hoist::hoist),
     ("free folds", folds::free_folds),
     ("loosen states", |f, _, has_changed| states::loosen_states(f.clone(), has_changed)),
-    ("recompute", |f, _, has_changed| recompute::recompute(f.clone(), has_changed)),
+    ("recompute", |f, context, has_changed| {
+        recompute::recompute(f.clone(), context.graph, has_changed)
+    }),
     ("join siblings", |f, _, has_changed| siblings::join_siblings(f.clone(), has_changed)),
 ];
 
@@ -65,7 +67,9 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
             driver.run("simplify", id, simplify::simplify);
             driver.run("remove dead code", id, dead::remove_dead_code);
             // Views go in `simplify`, which leaves `fuse` to see the true uses of the rest.
-            driver.run("fuse", id, |function, _| fuse::fuse(function.clone(), &mut has_changed));
+            driver.run("fuse", id, |f, context| {
+                fuse::fuse(f.clone(), context.graph, &mut has_changed)
+            });
             for &(name, pass) in RESHAPINGS.iter().filter(|_| options.level >= OptLevel::O2) {
                 if !has_changed {
                     driver.run(name, id, |f, context| pass(f, context, &mut has_changed));

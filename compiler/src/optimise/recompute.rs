@@ -8,6 +8,7 @@
 //! likewise repeated in each of a few passes. Changes no result.
 
 use super::fuse::perfect_depth;
+use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Var};
 use crate::scalar::Prim;
 use rustc_hash::FxHashMap;
@@ -19,20 +20,22 @@ const LARGE: i64 = 16 << 10;
 /// How many statements on the passes over an array are looked for.
 const NEAR: usize = 32;
 
-pub fn recompute(mut function: Function, has_fused: &mut bool) -> Function {
+pub fn recompute(mut function: Function, graph: &CallGraph, has_fused: &mut bool) -> Function {
     let mut body = std::mem::take(&mut function.body);
-    region(&mut function, &mut body, has_fused);
+    region(&mut function, graph, &mut body, has_fused);
     Function { body, ..function }
 }
 
-fn region(function: &mut Function, body: &mut Region, has_fused: &mut bool) {
+fn region(function: &mut Function, graph: &CallGraph, body: &mut Region, has_fused: &mut bool) {
     let mut position = 0;
     while let Some(stmt) = body.stmts.get_mut(position) {
-        crate::with_stack(|| stmt.regions.iter_mut().for_each(|r| region(function, r, has_fused)));
+        crate::with_stack(|| {
+            stmt.regions.iter_mut().for_each(|r| region(function, graph, r, has_fused))
+        });
         position += 1;
-        let readers = stencil_reader(function, body, position - 1)
+        let readers = stencil_reader(function, graph, body, position - 1)
             .map(|reader| vec![reader])
-            .or_else(|| passes_over(function, body, position - 1));
+            .or_else(|| passes_over(function, graph, body, position - 1));
         if let Some(readers @ [.., reader]) = readers.as_deref() {
             let producer = body.stmts[position - 1].clone();
             for &each in readers {
@@ -51,13 +54,20 @@ fn mentions(stmt: &Stmt, array: &Operand) -> bool {
     })
 }
 
-fn updates(function: &Function, stmts: &[Stmt]) -> bool {
-    stmts.iter().any(|stmt| stmt.any(&mut |each| each.overwrites(function).next().is_some()))
+fn updates(function: &Function, graph: &CallGraph, stmts: &[Stmt]) -> bool {
+    stmts
+        .iter()
+        .any(|stmt| stmt.any(&mut |each| !graph.overwrites(function, &each.args, each).is_empty()))
 }
 
 /// The few loops that go along this statement's array, if an element is one operation on one
 /// that is in memory: that costs no more than the store which it saves.
-fn passes_over(function: &Function, body: &Region, position: usize) -> Option<Vec<usize>> {
+fn passes_over(
+    function: &Function,
+    graph: &CallGraph,
+    body: &Region,
+    position: usize,
+) -> Option<Vec<usize>> {
     let producer = &body.stmts[position];
     let ([array], Op::Build) = (&producer.results[..], &producer.op) else { return None };
     let ((index, length), array) = (producer.range()?, Operand::Var(*array));
@@ -87,12 +97,17 @@ fn passes_over(function: &Function, body: &Region, position: usize) -> Option<Ve
         body.results.contains(&array) || body.stmts[last + 1..].iter().any(|s| mentions(s, &array))
     };
     (readers.len() <= 3 && readers.iter().all(|(_, stmt)| is_pass(stmt))).then_some(())?;
-    (!updates(function, &body.stmts[position..=last]) && !is_used_elsewhere())
+    (!updates(function, graph, &body.stmts[position..=last]) && !is_used_elsewhere())
         .then(|| readers.iter().map(|(position, _)| *position).collect())
 }
 
 /// The one statement that reads this one's array, if that should compute the elements itself.
-fn stencil_reader(function: &Function, body: &Region, position: usize) -> Option<usize> {
+fn stencil_reader(
+    function: &Function,
+    graph: &CallGraph,
+    body: &Region,
+    position: usize,
+) -> Option<usize> {
     let producer = &body.stmts[position];
     let ([array], Op::Build) = (&producer.results[..], &producer.op) else { return None };
     let ty = function.ty(*array);
@@ -105,7 +120,7 @@ fn stencil_reader(function: &Function, body: &Region, position: usize) -> Option
     let mut readers = (position + 1..body.stmts.len()).filter(|&k| reads(&body.stmts[k]));
     let found = readers.next()?;
     let is_alone = readers.next().is_none() && !body.results.contains(&operand);
-    (is_alone && !updates(function, &body.stmts[position..=found])).then_some(())?;
+    (is_alone && !updates(function, graph, &body.stmts[position..=found])).then_some(())?;
 
     let mut indexes = Vec::new();
     let mut level = &body.stmts[found];

@@ -72,6 +72,7 @@ fn remark(decision: &Decision) -> Option<String> {
         Decision::NotVectorised(_)
         | Decision::NotThreaded(_)
         | Decision::Stored { .. }
+        | Decision::Copied { .. }
         | Decision::InPlace => return None,
     })
 }

@@ -2,6 +2,7 @@
 
 use super::memory::{self, Buffer, Lifetime, Memory};
 use super::{array_sites, checks, remark};
+use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Var};
 use crate::pipeline::Compiled;
 use crate::schedule::Decision;
@@ -34,12 +35,22 @@ pub fn entry(compiled: &Compiled, entry: usize, sources: &Sources) -> String {
         memory.buffers.chunk_by(|a, b| a == b).map(|all| buffer(&all[0], all.len(), place));
     let loops = loops(compiled, entry).into_iter();
     let loops = loops.map(|(span, text)| format!("{}: {text}", place(span)));
+    let notes = compiled.notes_in(&compiled.module.entries[entry..=entry]);
+    let copies: BTreeSet<_> = (notes.into_iter())
+        .filter_map(|note| match note.decision {
+            Decision::Copied { reason } => Some((note.span, reason)),
+            _ => None,
+        })
+        .collect();
+    let copies = copies.into_iter().map(|(span, reason)| format!("{}: {reason}", place(span)));
+    let has_updates = CallGraph::of(&compiled.program).summary(id).updates;
     [
         format!("entry {}\n", compiled.program.function(id).name),
         section("run-time checks", checks),
         section("fused", fused.map(|&span| place(span))),
         section("buffers", buffers),
         totals(&memory),
+        if has_updates { section("copies for updates", copies) } else { String::new() },
         section("loops", loops),
     ]
     .concat()

@@ -243,53 +243,6 @@ impl<'a> Writer<'a, '_> {
         self.assign(&places, vals).map(|()| places)
     }
 
-    /// Assigns all at once, though a value may be a view of any of the places.
-    pub(super) fn assign_together(
-        &mut self,
-        pairs: Vec<(Copies<Array>, Copies<Val>)>,
-    ) -> Lowered<()> {
-        let bases: Vec<_> =
-            pairs.iter().flat_map(|(places, _)| &places.0).map(|place| place.base).collect();
-        let mut safe = Vec::new();
-        for (places, vals) in &pairs {
-            let is_at_risk = |copy: usize| matches!(vals.get(copy), Val::Array(from) if bases.contains(&from.base) && !from.is_at(places.get(copy)));
-            safe.push(match (0..places.count()).any(is_at_risk) {
-                true => self.copied(vals)?.map(|array| array.clone().into()),
-                false => vals.clone(),
-            });
-        }
-        pairs.iter().zip(&safe).try_for_each(|((places, _), vals)| self.assign(places, vals))
-    }
-
-    /// The array's own memory, if this tile alone has it.
-    pub(super) fn exclusive(&self, vals: &Copies<Val>) -> Option<Copies<Array>> {
-        let own = |val: &Val| match val {
-            Val::Array(array) if array.is_owned && self.lanes(val) == self.tile.lanes => {
-                Some((**array).clone())
-            }
-            _ => None,
-        };
-        (vals.count() == self.tile.copies).then(|| vals.0.iter().map(own).collect())?
-    }
-
-    /// Memory that holds an argument and becomes `result`: its own if the plan allows, else a copy.
-    pub(super) fn writable(
-        &mut self,
-        stmt: &Stmt,
-        arg: usize,
-        result: Var,
-    ) -> Lowered<Copies<Array>> {
-        let vals = self.operand(&stmt.args[arg]);
-        let is_last_use = stmt.args[arg]
-            .as_var()
-            .is_some_and(|var| self.active.plan.consumed.contains(&(result, var)));
-        if let Some(own) = self.exclusive(&vals).filter(|_| is_last_use) {
-            return Ok(own);
-        }
-        let places = self.place_for(result, stmt)?;
-        self.assign(&places, &vals).map(|()| places)
-    }
-
     pub(super) fn update(
         &mut self,
         stmt: &Stmt,
@@ -306,7 +259,7 @@ impl<'a> Writer<'a, '_> {
             values[range.start] = value.clone();
             return Ok(vec![Copies::one(self.registers(old.scalar, old.dims.clone(), values))]);
         }
-        let array = self.writable(stmt, 0, stmt.results[0])?.get(0).clone();
+        let array = self.writable(stmt, 0, stmt.results[0], stmt.results[0])?.get(0).clone();
         self.assign_together(vec![(Copies::one(array.at(&subscripts)), args[1].clone())])?;
         Ok(vec![Copies::one(array.into())])
     }
@@ -355,21 +308,20 @@ impl<'a> Writer<'a, '_> {
         nested: &Copies<Val>,
     ) -> Lowered<Vec<Copies<Val>>> {
         let dims = self.dims(stmt.results[0])?;
-        let is_last_use =
-            stmt.args[0].as_var().is_some_and(|var| self.active.plan.successors.contains_key(&var));
         let flat = |this: &Self, val: &Val| match val {
             Val::Registers(rows) => {
                 let dims = [&[rows.dims[0] * rows.dims[1]], &rows.dims[2..]].concat();
                 Some(this.registers(rows.scalar, dims, rows.values.clone()))
             }
-            Val::Array(array) => array.merged().map(|flat| {
-                Array { dims: dims.clone(), is_owned: array.is_owned && is_last_use, ..flat }.into()
-            }),
+            Val::Array(array) => {
+                Some(this.passed_on(stmt, Array { dims: dims.clone(), ..array.merged()? }.into()))
+            }
             _ => None,
         };
         if let Some(flat) = nested.0.iter().map(|val| flat(self, val)).collect() {
             return Ok(vec![flat]);
         }
+        self.note_copy_if_updated(stmt.results[0], stmt, super::copies::ROWS_APART);
         let places = self.place_for(stmt.results[0], stmt)?;
         let rows = self.in_memory(nested.get(0)).dims;
         let split = places.map(|place| {
@@ -412,15 +364,11 @@ impl<'a> Writer<'a, '_> {
         Ok(vars.iter().map(|&var| self.var(var).clone()).collect())
     }
 
-    /// A dense copy in memory that `memory` takes, so that a pointer and lengths describe it.
-    pub(super) fn detached(
-        &mut self,
-        val: &Val,
-        memory: fn(Value) -> Expr,
-    ) -> Lowered<(Array, Value)> {
+    /// A dense copy in the task's frames, which a pointer and lengths describe, and its bytes.
+    pub(super) fn detached(&mut self, val: &Val) -> Lowered<(Array, Value)> {
         let from = self.in_memory(val);
         let bytes = self.bytes(from.scalar.bytes(), &from.dims);
-        let base = self.code.emit(POINTER, memory(bytes));
+        let base = self.code.emit(POINTER, Expr::Allocate(bytes));
         let copy = Array::dense(from.scalar, base, from.dims.clone(), 1);
         self.assign_one(&copy, &from.into()).map(|()| (copy, bytes))
     }

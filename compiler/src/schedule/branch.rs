@@ -2,9 +2,10 @@
 
 use super::carry::{Cells, Start};
 use super::code::BOOL;
+use super::cost::GUESSED_TRIPS;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer};
-use crate::ir::{Op, Region, Stmt};
+use crate::ir::{Op, Region, Stmt, Var};
 use crate::lir::{self, Binary, Slot, Type, Unary, Value};
 use std::cell::RefCell;
 
@@ -124,7 +125,7 @@ impl<'a> Writer<'a, '_> {
 
     /// A `loop`. As much of its state as can be is kept out of the lanes, which takes a few tries.
     pub(super) fn repeat(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
-        let first = self.operands(&stmt.args);
+        let first = self.first_state(stmt);
         let mut varying: Vec<_> =
             first.iter().map(|vals| !self.is_uniform(vals)).chain([false]).collect();
         loop {
@@ -138,6 +139,22 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
+    /// What the state of a loop starts as. Only an array that it consumes stays owned.
+    fn first_state(&mut self, stmt: &Stmt) -> Vec<Copies<Val>> {
+        let skipped = usize::from(stmt.op == Op::Steps);
+        let first = |(arg, &state): (usize, &Var)| {
+            let vals = self.operand(&stmt.args[arg]);
+            if stmt.args[arg].as_var().is_some_and(|array| self.passes_memory(array, state)) {
+                return vals;
+            }
+            if self.active.plan.ownership.pointers.contains_key(&state) {
+                self.note_argument_copy(stmt, arg, state);
+            }
+            vals.map(Val::borrowed)
+        };
+        stmt.regions[0].params.iter().enumerate().skip(skipped).map(first).collect()
+    }
+
     fn try_repeat(
         &mut self,
         stmt: &'a Stmt,
@@ -146,17 +163,18 @@ impl<'a> Writer<'a, '_> {
     ) -> Lowered<(Cells, Vec<bool>)> {
         let body = &stmt.regions[0];
         let (lanes, diverges) = (self.tile.lanes, varying[first.len()]);
-        // The results' buffers come first, as an open state frees all that lies above it.
         let mut reused = Vec::new();
         for (k, &state) in body.params.iter().enumerate() {
-            let is_updated = self.active.plan.updated_states.contains(&state);
-            reused.push(is_updated.then(|| self.writable(stmt, k, state)).transpose()?);
+            let is_updated = self.active.plan.ownership.updated_states.contains(&state);
+            reused.push(is_updated.then(|| self.writable(stmt, k, state, state)).transpose()?);
         }
-        let inherited =
-            |_: &Self, state| reused[body.params.iter().position(|&each| each == state)?].clone();
+        let inherited = |this: &Self, heir| match body.params.iter().position(|&each| each == heir)
+        {
+            Some(state) => reused[state].clone(),
+            None => this.exclusive(this.var(heir)),
+        };
         let results = self.result_cells(stmt, inherited)?;
-        let borrows =
-            !self.analyses.graph.prints(stmt) && !stmt.any(&mut |each| each.op == Op::Update);
+        let borrows = !self.analyses.graph.prints(stmt) && !self.analyses.graph.updates(stmt);
         let state = self.state_cells(
             &body.params,
             Start {
@@ -189,12 +207,9 @@ impl<'a> Writer<'a, '_> {
             })?;
             let flags = this.code.get(again);
             goes_on = this.any(flags);
-            if !repetition.state.has_open_arrays() {
-                this.code.release_at_end(Some(goes_on));
-            }
-            Ok(())
+            this.end_round(&repetition.state, Some(goes_on))
         })?;
-        self.code.push(lir::Stmt::Repeat { body: block, again: goes_on });
+        self.push_loop(&repetition.state, lir::Stmt::Repeat { body: block, again: goes_on });
         Ok((results, repetition.varying.into_inner()))
     }
 
@@ -202,7 +217,7 @@ impl<'a> Writer<'a, '_> {
         let body = &stmt.regions[0];
         let (index, states) = (body.params[0], &body.params[1..]);
         let length = self.length(stmt.args[0].int())?;
-        let mut first = self.operands(&stmt.args[1..]);
+        let mut first = self.first_state(stmt);
         let arrays = stmt.results[states.len()..].iter().map(|&var| self.place_for(var, stmt));
         let arrays = arrays.collect::<Lowered<Vec<_>>>()?;
         let filled = arrays.iter().map(|places| places.map(|a| a.clone().into()));
@@ -242,18 +257,21 @@ impl<'a> Writer<'a, '_> {
                 Start { counts_closures: self.makes_closures(stmt), ..first[..].into() },
                 |_| lanes,
                 |this, k| {
-                    let is_updated = this.active.plan.updated_states.contains(&states[k]);
-                    is_updated.then(|| this.writable(stmt, k + 1, stmt.results[k])).transpose()
+                    let is_updated = this.active.plan.ownership.updated_states.contains(&states[k]);
+                    is_updated
+                        .then(|| this.writable(stmt, k + 1, states[k], stmt.results[k]))
+                        .transpose()
                 },
             )?;
-            self.count(&Addr::default(), &length, |this, i| {
+            let round = |this: &mut Self, i| {
                 this.read(&cells)?;
                 let wanted = this.wanted(&cells);
                 let next = step(this, i, wanted.clone())?;
                 this.write(&cells, &wanted, &next)?;
-                this.code.current().allocates &= !cells.has_open_arrays();
-                Ok(())
-            })?;
+                this.end_round(&cells, None)
+            };
+            let rounds = self.counting(&Addr::default(), &length, GUESSED_TRIPS, round)?;
+            rounds.into_iter().for_each(|rounds| self.push_loop(&cells, rounds));
             first = self.read(&cells)?;
         }
         Ok(first.into_iter().chain(filled).collect())

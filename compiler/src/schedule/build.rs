@@ -1,9 +1,9 @@
 //! Writes a `build`: as strides if it is a view, as straight-line code if it is small, or as a loop.
 
 use super::arrays::MOST_IN_REGISTERS;
-use super::buffers::{Succession, View};
 use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val, count_of};
+use super::views::View;
 use super::{Decision, Lowered, Writer};
 use crate::ir::{Int, Op, Stmt, Var};
 use crate::lir;
@@ -202,10 +202,7 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn view(&mut self, view: &View, var: Var) -> Lowered<Copies<Val>> {
         let dims = self.dims(var)?;
         let sources = self.var(view.source).clone();
-        let is_whole = matches!(
-            self.active.plan.successors.get(&view.source),
-            Some((_, Succession::Permuted(_)))
-        );
+        let is_owned = self.passes_memory(view.source, var);
         // The subscripts at index 0, and how each index moves them.
         let at_zero = |poly: &Int| {
             poly.partition(|monomial, _| !monomial.iter().any(|v| view.indexes.contains(v))).0
@@ -237,12 +234,7 @@ impl<'a> Writer<'a, '_> {
                     .fold(Addr::default(), |sum, (f, s)| sum + &(f.get(copy) * s))
             };
             let strides = moves.iter().map(stride).chain(first.strides.iter().cloned()).collect();
-            Val::from(Array {
-                dims: dims.clone(),
-                strides,
-                is_owned: source.is_owned && is_whole,
-                ..first
-            })
+            Val::from(Array { dims: dims.clone(), strides, is_owned, ..first })
         };
         Ok((0..count).map(one).collect())
     }

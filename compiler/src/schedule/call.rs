@@ -3,12 +3,13 @@
 
 use super::access::Pattern;
 use super::code::{BOOL, INT, POINTER};
+use super::conventions::{Convention, Delivery};
 use super::value::{Addr, Array, Copies, Val, vector};
 use super::work::UNROLLING_BUDGET;
 use super::{Activation, Lowered, Tile, Writer};
 use crate::ir::calls::Summary;
 use crate::ir::{FunctionId, Stmt};
-use crate::lir::{self, Expr, Type, Value};
+use crate::lir::{self, Binary, Compare, Conversion, Element, Type, Value};
 use crate::options::OptLevel;
 use rustc_hash::FxHashMap;
 
@@ -33,6 +34,8 @@ struct Key {
     may_thread: bool,
     takes_rows: bool,
     params: Vec<Passing>,
+    /// The positions of the parameters that it may overwrite.
+    owned: Vec<usize>,
     results: Vec<Passing>,
 }
 
@@ -45,8 +48,12 @@ enum Passing {
     Array {
         strides: Vec<Option<i64>>,
     },
-    /// A result that the callee allocates, and returns as a pointer.
+    /// A pointer to a dense array on one lane, which the callee may then reshape as it is.
+    Dense,
+    /// A result that the callee returns as a pointer.
     Open,
+    /// A result that it leaves in the memory of the parameter at this position.
+    InPlace(usize),
 }
 
 impl<'a> Writer<'a, '_> {
@@ -54,7 +61,7 @@ impl<'a> Writer<'a, '_> {
         let most = if self.tile.lanes > 1 { UNROLLING_BUDGET } else { LIGHT_CALLEE };
         let body = &self.analyses.program.function(callee).body;
         self.options.level > OptLevel::O0
-            && !self.analyses.graph.summary(callee).is_recursive
+            && self.analyses.conventions[&callee].may_give_views
             && self.region_weight(body).is_some_and(|weight| weight <= most)
     }
 
@@ -87,7 +94,7 @@ impl<'a> Writer<'a, '_> {
         &mut self,
         stmt: &Stmt,
         callee: FunctionId,
-        args: Vec<Copies<Val>>,
+        mut args: Vec<Copies<Val>>,
     ) -> Lowered<Vec<Copies<Val>>> {
         if self.inlines(callee) {
             return self.inline(stmt, callee, &args);
@@ -97,6 +104,8 @@ impl<'a> Writer<'a, '_> {
             return Err("it calls a large function on rows of dynamic length");
         }
         let (function, Tile { lanes, mask, .. }) = (self.active.function, self.tile);
+        let convention = &self.analyses.conventions[&callee];
+        let owned = self.hand_over(stmt, convention, &mut args)?;
         let mut arguments = Vec::new();
         // A recursion may multiply its strides without end, and its versions are costly to compile.
         // So on one lane it has a dense one and a general one, and both may use threads.
@@ -108,10 +117,20 @@ impl<'a> Writer<'a, '_> {
                 || args.iter().any(|vals| matches!(vals.get(0), Val::Array(a) if is_strided(a))));
         let keeps = |stride: i64| !is_general && (!is_recursive || matches!(stride, 0 | 1));
         let mut params = Vec::new();
-        for val in args.iter().map(|vals| vals.get(0)) {
+        for (position, val) in args.iter().map(|vals| vals.get(0)).enumerate() {
             params.push(if val.is_array() {
                 let array = self.regular(val)?;
-                self.pass(&array, &keeps, &mut arguments)
+                let dense = Array::dense(array.scalar, array.base, array.dims.clone(), 1);
+                if lanes == 1 && owned.contains(&position) && array.strides == dense.strides {
+                    arguments.push(self.code.address(
+                        array.base,
+                        &array.offset,
+                        array.scalar.bytes(),
+                    ));
+                    Passing::Dense
+                } else {
+                    self.pass(&array, &keeps, &mut arguments)
+                }
             } else {
                 let lanes = self.lanes(val);
                 arguments.push(self.value(val, lanes));
@@ -126,12 +145,22 @@ impl<'a> Writer<'a, '_> {
             } else if !ty.is_array() {
                 returned.push(self.code.value(vector(ty.scalar, lanes)));
                 (Passing::Scalar { lanes }, Val::of(ty.scalar, returned[returned.len() - 1]))
-            } else if ty.depends_on(&stmt.results) || self.returns_shared(callee, position) {
+            } else if let Delivery::InPlace(param) = convention.delivery(position) {
+                (Passing::InPlace(param), args[param].get(0).clone())
+            } else if ty.depends_on(&stmt.results)
+                || self.returns_shared(callee, position)
+                || lanes == 1 && convention.delivery(position) == Delivery::ByPointer
+            {
                 (lanes == 1)
                     .then_some(())
                     .ok_or("the length of an array inside it depends on data")?;
                 returned.push(self.code.value(POINTER));
                 self.code.current().allocates = true;
+                if !owned.is_empty() {
+                    let transient =
+                        owned.iter().filter_map(|&k| self.transient(args[k].get(0))).max();
+                    self.code.mark_indirect(returned[returned.len() - 1], transient);
+                }
                 (
                     Passing::Open,
                     Array::dense(ty.scalar, returned[returned.len() - 1], Vec::new(), 1).into(),
@@ -150,8 +179,16 @@ impl<'a> Writer<'a, '_> {
         let may_thread =
             self.tile.callees_may_thread || (is_recursive || is_filling) && is_threaded;
         let (is_masked, takes_rows) = (mask.is_some(), !is_recursive && self.takes_rows(stmt));
-        let key =
-            Key { function: callee, lanes, is_masked, may_thread, takes_rows, params, results };
+        let key = Key {
+            function: callee,
+            lanes,
+            is_masked,
+            may_thread,
+            takes_rows,
+            params,
+            owned,
+            results,
+        };
         for ((val, passing), &var) in vals.iter_mut().zip(&key.results).zip(&stmt.results) {
             if let (Passing::Open, Val::Array(array)) = (passing, &*val) {
                 *val = Array::dense(array.scalar, array.base, self.dims(var)?, 1).owned().into();
@@ -161,6 +198,32 @@ impl<'a> Writer<'a, '_> {
         self.code.push(lir::Stmt::Call { results: returned, function, arguments });
         vals.iter().filter(|val| val.is_closure()).for_each(|val| self.adopt_closure(val));
         Ok(vals.into_iter().map(Copies::one).collect())
+    }
+
+    /// Readies the arguments that a callee takes, and gives the positions of those that it then
+    /// owns. One in which a result comes back is copied if it must be; the callee copies any other.
+    fn hand_over(
+        &mut self,
+        stmt: &Stmt,
+        convention: &Convention,
+        args: &mut [Copies<Val>],
+    ) -> Lowered<Vec<usize>> {
+        let mut owned = Vec::new();
+        for &position in &convention.taken {
+            let is_home = |&k: &usize| convention.delivery(k) == Delivery::InPlace(position);
+            let array = match (0..stmt.results.len()).find(is_home).map(|k| stmt.results[k]) {
+                Some(result) => Some(self.writable(stmt, position, result, result)?),
+                None if self.active.plan.ownership.passed.contains(&(stmt, position)) => {
+                    self.exclusive(&args[position])
+                }
+                None => None,
+            };
+            if let Some(array) = array {
+                args[position] = Copies::one(self.regular(&array.get(0).clone().into())?.into());
+                owned.push(position);
+            }
+        }
+        Ok(owned)
     }
 
     /// Whether each lane has a contiguous row of its own, at a dynamic distance from the next.
@@ -268,11 +331,17 @@ impl<'a> Writer<'a, '_> {
                     let param = self.code.param(vector(scalar, *lanes));
                     self.bind(var, Copies::one(Val::of(scalar, param)));
                 }
-                Passing::Open => unreachable!("only results are open"),
+                Passing::Dense => arrays
+                    .push((var, Array::dense(scalar, self.code.param(POINTER), Vec::new(), 1))),
+                Passing::Open | Passing::InPlace(_) => unreachable!("only results are passed so"),
             }
         }
         for (var, array) in &mut arrays {
             array.dims = self.dims(*var)?;
+            if key.params[var.index()] == Passing::Dense {
+                *array = Array::dense(array.scalar, array.base, array.dims.clone(), 1);
+            }
+            array.is_owned = key.owned.contains(&var.index());
             self.bind(*var, Copies::one(array.clone().into()));
         }
         let place = |(result, passing): (_, &Passing)| match passing {
@@ -288,16 +357,26 @@ impl<'a> Writer<'a, '_> {
         }
 
         let results = self.region(body, &wanted)?;
-        let mut returned = Vec::new();
+        let param = |position: usize| arrays.iter().find(|(var, _)| var.index() == position);
+        let (mut returned, mut pointers, mut in_place) = (Vec::new(), Vec::new(), Vec::new());
         for (position, vals) in results.iter().enumerate() {
             match (&key.results[position], &wanted[position]) {
-                (_, Some(place)) => self.assign(place, vals)?,
+                (_, Some(place)) => {
+                    self.note_result_copy(position, vals.get(0), place.get(0));
+                    self.assign(place, vals)?
+                }
                 (Passing::Open, _) if self.returns_shared(key.function, position) => {
-                    returned.push(self.shareable(vals.get(0))?.base)
+                    pointers.push(self.shareable(vals.get(0))?.base);
+                    returned.extend(pointers.last());
                 }
                 (Passing::Open, _) => {
-                    returned.push(self.detached(vals.get(0), Expr::Allocate)?.0.base)
+                    let pointer = self.result_pointer();
+                    self.point(&pointer, vals.get(0))?;
+                    pointers.push(self.address_in(&pointer));
+                    returned.extend(pointers.last());
                 }
+                (&Passing::InPlace(home), _) => in_place
+                    .extend(param(home).map(|(_, home)| (Copies::one(home.clone()), vals.clone()))),
                 _ => {
                     if vals.get(0).is_closure() {
                         self.retain_closure(vals.get(0));
@@ -306,10 +385,32 @@ impl<'a> Writer<'a, '_> {
                 }
             }
         }
-        if !key.results.contains(&Passing::Open) {
+        self.assign_together(in_place)?;
+        let owned: Vec<_> =
+            arrays.iter().filter(|(_, a)| a.is_owned).map(|(_, a)| a.base).collect();
+        if pointers.is_empty() {
             self.code.release_at_end(None);
+        } else if !owned.is_empty() {
+            let are_params = self.are_all_among(&pointers, &owned);
+            self.code.release_at_end(Some(are_params));
         }
         Ok(returned)
+    }
+
+    /// Whether each of some addresses is one of the others.
+    fn are_all_among(&mut self, addresses: &[Value], others: &[Value]) -> Value {
+        let mut all = self.code.filled(BOOL, 1);
+        for &address in addresses {
+            let mut any = self.code.filled(BOOL, 0);
+            for &other in others {
+                let [a, b] = [address, other]
+                    .map(|at| self.code.convert(Conversion::Bits, at, Element::I64));
+                let is_equal = self.code.compare(Compare::Eq, a, b);
+                any = self.code.binary(Binary::Or, any, is_equal);
+            }
+            all = self.code.binary(Binary::And, all, any);
+        }
+        all
     }
 
     /// An array that [`Self::pass`] passed, with 0 for its lengths.

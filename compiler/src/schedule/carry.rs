@@ -1,11 +1,15 @@
 //! What crosses the end of a block: the results of a branch, and the state of a loop.
 
 use super::code::{INT, POINTER};
+use super::copies::BROUGHT_FROM_ELSEWHERE;
+use super::pointers::{Marks, Pointer};
 use super::value::{Array, Copies, Val, vector};
-use super::{Lowered, Writer};
+use super::{Decision, Lowered, Writer};
 use crate::ir::{Stmt, Var};
-use crate::lir::{self, Expr, Slot, Value};
+use crate::lir::{self, Slot, Value};
 use crate::scalar::ScalarType;
+
+const OPEN_IN_LANES: &str = "the length of an array inside it depends on data";
 
 /// Holds a group of variables while control flow comes together.
 pub struct Cells {
@@ -13,8 +17,8 @@ pub struct Cells {
     cells: Vec<Cell>,
     /// The mask under which they were made. Under any other, a write leaves some lanes alone.
     mask: Option<Value>,
-    /// Below this mark of the frames lie none of the open arrays, if a loop replaces those.
-    floor: Option<Value>,
+    /// For the state of a loop, if it has pointers.
+    marks: Option<Marks>,
 }
 
 /// How the state of a loop begins.
@@ -55,18 +59,13 @@ pub enum Cell {
         later: Slot,
         layout: Array,
     },
-    /// A pointer to a dense array whose lengths are in other cells.
-    Open(Slot),
+    /// An array that stays where it is. Its lengths may be in other cells.
+    Pointer(Pointer),
     /// The address and the owner of an array that threads may share.
     Shared([Slot; 2]),
 }
 
 impl Cells {
-    /// Whether they hold memory that the body of a loop must not free.
-    pub fn has_open_arrays(&self) -> bool {
-        self.cells.iter().any(|cell| matches!(cell, Cell::Open(_)))
-    }
-
     /// The place of the first array that is computed straight into its cell.
     pub fn first_fresh(&self) -> Option<Array> {
         self.cells.iter().find_map(|cell| match cell {
@@ -93,11 +92,6 @@ impl<'a> Writer<'a, '_> {
         Cell::Scalar { ty, lanes, slots }
     }
 
-    fn open_cell(&mut self) -> Lowered<Cell> {
-        let refusal = "the length of an array inside it depends on data";
-        self.tile.is_single().then(|| Cell::Open(self.code.slot(POINTER))).ok_or(refusal)
-    }
-
     /// Cells for the results of a statement. `inherited` gives the memory that an array takes over.
     pub(super) fn result_cells(
         &mut self,
@@ -107,12 +101,18 @@ impl<'a> Writer<'a, '_> {
         let mut cells = Vec::new();
         for &var in &stmt.results {
             let ty = self.active.function.ty(var);
-            let reused =
-                self.active.plan.heirs.get(&var).and_then(|&source| inherited(self, source));
+            let reused = self
+                .active
+                .plan
+                .ownership
+                .heirs
+                .get(&var)
+                .and_then(|&source| inherited(self, source));
             cells.push(match reused {
                 _ if !ty.is_array() => self.scalar_cell(ty.scalar, self.tile.lanes),
                 _ if let Some(slots) = self.pointer_slots(var) => Cell::Shared(slots),
-                _ if ty.depends_on(&stmt.results) => self.open_cell()?,
+                _ if let Some(pointer) = self.pointer_cell(var) => Cell::Pointer(pointer),
+                _ if ty.depends_on(&stmt.results) => return Err(OPEN_IN_LANES),
                 Some(places) => Cell::Reused(places),
                 None => Cell::Fresh(self.place_for(var, stmt)?),
             });
@@ -124,7 +124,7 @@ impl<'a> Writer<'a, '_> {
                 slots.0.iter().for_each(|&slot| self.code.push(lir::Stmt::Set(slot, zero)));
             }
         }
-        Ok(Cells { vars: stmt.results.clone(), cells, mask: self.tile.mask, floor: None })
+        Ok(Cells { vars: stmt.results.clone(), cells, mask: self.tile.mask, marks: None })
     }
 
     /// Cells for the state of a loop, holding its first values. A scalar has the lanes that
@@ -147,8 +147,10 @@ impl<'a> Writer<'a, '_> {
                 self.scalar_cell(ty.scalar, lanes(position))
             } else if let Some(slots) = self.pointer_slots(var) {
                 Cell::Shared(slots)
+            } else if let Some(pointer) = self.pointer_cell(var) {
+                Cell::Pointer(pointer)
             } else if ty.depends_on(vars) {
-                self.open_cell()?
+                return Err(OPEN_IN_LANES);
             } else if let Some(places) = reused(self, position)? {
                 first[position] = places.map(|place| place.clone().into());
                 Cell::Reused(places)
@@ -182,19 +184,38 @@ impl<'a> Writer<'a, '_> {
             cells.push(cell);
         }
         borrowed.iter().rev().for_each(|&(position, _)| _ = first.remove(position));
-        let mut cells = Cells { vars: vars.to_vec(), cells, mask: self.tile.mask, floor: None };
-        if cells.has_open_arrays() {
-            // A first value in registers may need memory of its own, which must lie below the floor.
-            first
-                .iter()
-                .filter(|vals| vals.get(0).is_array())
-                .for_each(|vals| _ = self.in_memory(vals.get(0)));
-            cells.floor = Some(self.code.emit(INT, Expr::Mark));
-        }
+        let has_pointers = cells.iter().any(|cell| matches!(cell, Cell::Pointer(_)));
+        let (mask, marks) = (self.tile.mask, has_pointers.then(|| self.marks()));
+        let mut cells = Cells { vars: vars.to_vec(), cells, mask, marks };
         let wanted = self.wanted(&cells);
-        self.write(&cells, &wanted, &first)?;
+        self.store_in(&cells, &wanted, &first)?;
         borrowed.into_iter().for_each(|(position, cell)| cells.cells.insert(position, cell));
         Ok(cells)
+    }
+
+    /// Frees what a round of a loop has allocated and its state does not need, if `goes_on` holds.
+    pub(super) fn end_round(&mut self, state: &Cells, goes_on: Option<Value>) -> Lowered<()> {
+        let Some(marks) = state.marks.filter(|_| self.code.current().allocates) else {
+            self.code.release_at_end(goes_on);
+            return Ok(());
+        };
+        let compact = |this: &mut Self| {
+            this.read_scalars(state);
+            let pointers = state.cells.iter().zip(&state.vars).filter_map(|(cell, &var)| {
+                if let Cell::Pointer(pointer) = cell { Some((pointer, var)) } else { None }
+            });
+            this.compact(&pointers.collect::<Vec<_>>(), marks)
+        };
+        match goes_on {
+            Some(goes_on) => self.when(goes_on, compact),
+            None => compact(self),
+        }
+    }
+
+    /// Adds a loop with this state, whose body is written.
+    pub(super) fn push_loop(&mut self, state: &Cells, stmt: lir::Stmt) {
+        state.marks.inspect(|&marks| self.set_marks(marks));
+        self.code.push(stmt);
     }
 
     /// The base with which `layout` describes an array, if any does.
@@ -210,21 +231,46 @@ impl<'a> Writer<'a, '_> {
         let place = |cell: &Cell| match cell {
             Cell::Fresh(places) => Some(places.clone()),
             Cell::Swapped { spare, layout, .. } => {
-                Some(Copies::one(Array { base: self.code.get(*spare), ..layout.clone() }))
+                Some(Copies::one(Array { base: self.turn(*spare), ..layout.clone() }))
             }
             _ => None,
         };
         cells.cells.iter().map(place).collect()
     }
 
+    /// The buffer that a slot of a [`Cell::Swapped`] names.
+    fn turn(&mut self, slot: Slot) -> Value {
+        let base = self.code.get(slot);
+        self.code.mark_swapped(base);
+        base
+    }
+
+    /// Puts what a path ends with in the cells of a statement.
     pub(super) fn write(
         &mut self,
         cells: &Cells,
         wanted: &[Option<Copies<Array>>],
         vals: &[Copies<Val>],
     ) -> Lowered<()> {
-        let (mut fixed, mut open) = (Vec::new(), Vec::new());
-        for ((cell, wanted), vals) in cells.cells.iter().zip(wanted).zip(vals) {
+        let copied = self.store_in(cells, wanted, vals)?;
+        let wanted = &self.active.plan.ownership.wanted;
+        for var in copied.into_iter().map(|k| cells.vars[k]).filter(|var| wanted.contains(var)) {
+            if let Some(span) = self.code.span {
+                self.note(var, span, Decision::Copied { reason: BROUGHT_FROM_ELSEWHERE });
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives the positions of the arrays that it copies because it may not keep them.
+    fn store_in(
+        &mut self,
+        cells: &Cells,
+        wanted: &[Option<Copies<Array>>],
+        vals: &[Copies<Val>],
+    ) -> Lowered<Vec<usize>> {
+        let (mut fixed, mut copied) = (Vec::new(), Vec::new());
+        for (k, ((cell, wanted), vals)) in cells.cells.iter().zip(wanted).zip(vals).enumerate() {
             match (cell, wanted) {
                 (Cell::Scalar { lanes, slots, .. }, _) => self.set(slots, *lanes, vals, cells.mask),
                 (Cell::Closure(slots), _) => {
@@ -232,10 +278,13 @@ impl<'a> Writer<'a, '_> {
                     self.set(slots, 1, vals, cells.mask)
                 }
                 (Cell::Shared(slots), _) => self.write_pointer(*slots, vals.get(0))?,
-                (Cell::Open(slot), _) => {
-                    open.push((*slot, self.detached(vals.get(0), Expr::Allocate)?))
+                (Cell::Pointer(pointer), _) => {
+                    copied.extend(self.point(pointer, vals.get(0))?.then_some(k))
                 }
                 (Cell::Reused(places), _) | (_, Some(places)) => {
+                    let is_foreign = |from: &Array| !from.is_owned && !from.is_at(places.get(0));
+                    copied
+                        .extend(matches!(vals.get(0), Val::Array(a) if is_foreign(a)).then_some(k));
                     fixed.push((places.clone(), vals.clone()))
                 }
                 (Cell::Fresh(_) | Cell::Swapped { .. }, None) => {
@@ -252,17 +301,7 @@ impl<'a> Writer<'a, '_> {
                 }
             }
         }
-        // Moving the open arrays down to the floor keeps a loop's memory from growing.
-        self.code.current().stmts.extend(cells.floor.map(lir::Stmt::Release));
-        for (slot, (copy, bytes)) in open {
-            let mut base = copy.base;
-            if cells.floor.is_some() {
-                base = self.code.emit(POINTER, Expr::Allocate(bytes));
-                self.code.push(lir::Stmt::Move { to: base, from: copy.base, bytes });
-            }
-            self.code.push(lir::Stmt::Set(slot, base));
-        }
-        Ok(())
+        Ok(copied)
     }
 
     fn set(
@@ -283,14 +322,18 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    /// Binds the variables to what the cells hold, and gives that.
-    pub(super) fn read(&mut self, cells: &Cells) -> Lowered<Vec<Copies<Val>>> {
+    fn read_scalars(&mut self, cells: &Cells) {
         for (cell, &var) in cells.cells.iter().zip(&cells.vars) {
             if let Cell::Scalar { ty, slots, .. } = cell {
                 let vals = slots.map(|&slot| Val::of(*ty, self.code.get(slot)));
                 self.bind(var, vals);
             }
         }
+    }
+
+    /// Binds the variables to what the cells hold, and gives that.
+    pub(super) fn read(&mut self, cells: &Cells) -> Lowered<Vec<Copies<Val>>> {
+        self.read_scalars(cells);
         for (cell, &var) in cells.cells.iter().zip(&cells.vars) {
             let arrays = match cell {
                 Cell::Scalar { .. } => continue,
@@ -307,13 +350,14 @@ impl<'a> Writer<'a, '_> {
                 }
                 Cell::Fresh(places) | Cell::Reused(places) => places.clone(),
                 Cell::Swapped { current, layout, .. } => {
-                    let array = Array { base: self.code.get(*current), ..layout.clone() };
+                    let array = Array { base: self.turn(*current), ..layout.clone() };
                     self.bind(var, Copies::one(array.into()));
                     continue;
                 }
-                Cell::Open(slot) => {
-                    let (scalar, dims) = (self.active.function.ty(var).scalar, self.dims(var)?);
-                    Copies::one(Array::dense(scalar, self.code.get(*slot), dims, 1))
+                Cell::Pointer(pointer) => {
+                    let array = self.pointed(pointer, var)?;
+                    self.bind(var, Copies::one(array.into()));
+                    continue;
                 }
             };
             self.bind(var, arrays.map(|array| array.clone().owned().into()));

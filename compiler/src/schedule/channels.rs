@@ -5,9 +5,7 @@ use super::code::{BOOL, POINTER};
 use super::value::{Addr, Array, Copies, Val};
 use super::{Lowered, Writer};
 use crate::ir::{ENDPOINT, FunctionId, Op, Stmt, Var};
-use crate::lir::{
-    self, Binary, ChannelCall, Compare, Conversion, Element, Expr, HeapCall, Slot, Value,
-};
+use crate::lir::{self, ChannelCall, Conversion, Element, Expr, HeapCall, Slot, Value};
 use crate::scalar::ScalarType;
 use crate::typed::ChannelOp;
 use lsz_runtime::native::MESSAGE_HEADER;
@@ -160,14 +158,7 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn shareable(&mut self, val: &Val) -> Lowered<Array> {
         let from = self.in_memory(val);
         let dense = Array::dense(from.scalar, from.base, from.dims.clone(), 1);
-        let mut is_dense = self.code.filled(BOOL, 1);
-        for ((own, wanted), length) in from.strides.iter().zip(&dense.strides).zip(&from.dims) {
-            if own != wanted && length.as_constant() != Some(1) {
-                let (own, wanted) = (self.code.int(own), self.code.int(wanted));
-                let is_equal = self.code.compare(Compare::Eq, own, wanted);
-                is_dense = self.code.binary(Binary::And, is_dense, is_equal);
-            }
-        }
+        let is_dense = self.has_strides(&from, &dense.strides);
         let share = |this: &mut Self| {
             let first = this.code.address(from.base, &from.offset, from.scalar.bytes());
             let bytes = this.bytes_of(&from);

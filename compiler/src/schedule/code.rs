@@ -6,7 +6,7 @@ use crate::lir::{
     self, Binary, Block, Compare, Conversion, Element, Expr, Slot, Stmt, Type, Unary, Value,
     ValueInfo,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 pub const INT: Type = Type { element: Element::I64, lanes: 1 };
@@ -26,6 +26,11 @@ pub struct Code {
     blocks: Vec<Open>,
     /// Changes whenever memory may have, so that older loads are not shared.
     epoch: u32,
+    /// The addresses that came through a pointer, and so may be any other. Each has the newest
+    /// transient memory that it may point to.
+    indirect: FxHashMap<Value, Option<Value>>,
+    /// The addresses of buffers that take turns.
+    swapped: FxHashSet<Value>,
 }
 
 /// A block that is being written.
@@ -62,6 +67,8 @@ impl Code {
             literals: Open::default(),
             blocks: vec![Open::default()],
             epoch: 0,
+            indirect: FxHashMap::default(),
+            swapped: FxHashSet::default(),
         }
     }
 
@@ -80,6 +87,32 @@ impl Code {
         self.function.values.push(ValueInfo { ty, name: None, span: self.span });
         self.definitions.push(None);
         Value::new(self.definitions.len() - 1)
+    }
+
+    /// Every value that is made from now on is at least this one.
+    pub fn next_value(&self) -> Value {
+        Value::new(self.definitions.len())
+    }
+
+    pub fn mark_indirect(&mut self, base: Value, transient: Option<Value>) {
+        self.indirect.insert(base, transient);
+    }
+
+    pub fn mark_swapped(&mut self, base: Value) {
+        self.swapped.insert(base);
+    }
+
+    /// Whether two arrays with these bases may have memory in common.
+    pub fn may_overlap(&self, a: Value, b: Value) -> bool {
+        a == b || self.indirect.contains_key(&a) || self.indirect.contains_key(&b)
+    }
+
+    /// The newest transient memory that a base may point to. That is memory on the machine's stack,
+    /// which ends with its block, or a buffer that takes turns, which the next round overwrites.
+    pub fn transient(&self, base: Value) -> Option<Value> {
+        let is_own =
+            self.swapped.contains(&base) || matches!(self.definition(base), Some(Expr::Stack(_)));
+        if is_own { Some(base) } else { *self.indirect.get(&base)? }
     }
 
     pub fn param(&mut self, ty: Type) -> Value {
@@ -153,7 +186,7 @@ impl Code {
                 .iter()
                 .map(|b| (b.stmts.len(), b.placed.len(), b.allocates))
                 .collect(),
-            first_value: Value::new(self.definitions.len()),
+            first_value: self.next_value(),
             stack_left: self.stack_left,
         }
     }
@@ -181,7 +214,11 @@ impl Code {
     pub fn emit(&mut self, ty: Type, expr: Expr) -> Value {
         let is_literal = matches!(expr, Expr::Literal(_) | Expr::Constant(_));
         let epoch = match expr {
-            Expr::Get(_) | Expr::Stack(_) | Expr::Allocate(_) | Expr::Mark => None,
+            Expr::Get(_)
+            | Expr::Stack(_)
+            | Expr::Allocate(_)
+            | Expr::Mark
+            | Expr::AllocatedSince(_) => None,
             Expr::Load { .. } | Expr::Reload(..) | Expr::Gather { .. } => Some(self.epoch),
             _ => Some(0),
         };

@@ -167,7 +167,7 @@ impl Model<'_> {
             // A broadcast is part of its load.
             Expr::Shuffle(from, ..) if self.ty(*from).lanes <= 2 && ty.lanes > 2 => {}
             Expr::Shuffle(..) | Expr::Extract(..) => load.shuffles += 0.5 * registers,
-            Expr::Allocate(_) => load.serial += 3.0,
+            Expr::Allocate(_) | Expr::AllocatedSince(_) => load.serial += 3.0,
             // Most of these become addressing modes, which no hash or narrow integer can.
             _ if ty.lanes == 1 && may_be_address(ty, expr) => load.serial += 0.05,
             _ if ty.lanes == 1 && !is_float(ty) => load.arithmetic += 0.25,

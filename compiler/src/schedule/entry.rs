@@ -7,7 +7,7 @@ use super::{Lowered, Writer};
 use crate::entry::MAX_ENTRY_SIZE;
 use crate::ir::print::Names;
 use crate::ir::{Entry, EntryResult, Int, Type, Var};
-use crate::lir::{self, Binary, Expr, Failure};
+use crate::lir::{self, Binary, Failure};
 use crate::scalar::{Prim, Scalar, ScalarType};
 use crate::typed::MAX_LENGTH;
 
@@ -64,7 +64,7 @@ impl<'a> Writer<'a, '_> {
             if let Some(place) = place {
                 self.assign(place, vals)?;
             } else if let Some(address) = hidden.next() {
-                let value = self.detached(vals.get(0), Expr::Allocate)?.0.base;
+                let value = self.detached(vals.get(0))?.0.base;
                 self.code.push(lir::Stmt::Store { address, value, mask: None });
             }
         }

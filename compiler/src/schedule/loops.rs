@@ -111,23 +111,30 @@ impl<'a, 's> Writer<'a, 's> {
         guess: f64,
         body: impl FnOnce(&mut Self, Addr) -> Lowered<()>,
     ) -> Lowered<()> {
+        let iteration =
+            |this: &mut Self, index| body(this, index).map(|()| this.code.release_at_end(None));
+        self.counting(start, end, guess, iteration)?.into_iter().for_each(|s| self.code.push(s));
+        Ok(())
+    }
+
+    /// The statement of a plain loop, unless that is empty. Its body frees nothing by itself.
+    pub(super) fn counting(
+        &mut self,
+        start: &Addr,
+        end: &Addr,
+        guess: f64,
+        body: impl FnOnce(&mut Self, Addr) -> Lowered<()>,
+    ) -> Lowered<Option<Stmt>> {
         let trips = (end - start).as_constant();
         if trips.is_some_and(|trips| trips <= 0) {
-            return Ok(());
+            return Ok(None);
         }
         let index = self.code.value(INT);
-        let body = self.scope(|this| {
+        let body = self.block(|this| {
             body(this, if trips == Some(1) { start.clone() } else { Addr::var(index) })
         })?;
         let (start, end) = (self.code.int(start), self.code.int(end));
-        self.code.push(Stmt::For {
-            index,
-            start,
-            end,
-            trips: trips.map_or(guess, |t| t as f64),
-            body,
-        });
-        Ok(())
+        Ok(Some(Stmt::For { index, start, end, trips: trips.map_or(guess, |t| t as f64), body }))
     }
 
     /// Runs `body` for the iterations from `first` that a choice takes at once, those from `limit`

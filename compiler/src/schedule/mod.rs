@@ -6,6 +6,7 @@
 //! calls and branches included, and the cost model sees the very loads and shuffles that will run.
 
 mod access;
+mod aliases;
 mod arrays;
 mod bands;
 mod branch;
@@ -19,14 +20,18 @@ mod checks;
 mod closures;
 mod code;
 mod complex;
+mod conventions;
+mod copies;
 mod cost;
 mod elementary;
 mod entry;
 mod loops;
 mod merge;
 mod nest;
+mod ownership;
 mod panels;
 mod pieces;
+mod pointers;
 mod prefetch;
 mod prims;
 mod quotients;
@@ -42,6 +47,7 @@ mod strips;
 mod tables;
 mod vacancies;
 mod value;
+mod views;
 mod work;
 
 use crate::ir::calls::CallGraph;
@@ -98,6 +104,10 @@ pub enum Decision {
     },
     /// Written straight to where it is needed.
     InPlace,
+    /// An array is copied for the sake of an `update`.
+    Copied {
+        reason: &'static str,
+    },
 }
 
 /// Why some code cannot run lane-wise.
@@ -110,9 +120,10 @@ pub fn schedule(
     options: &Options,
 ) -> (lir::Module, Vec<Note>) {
     let graph = CallGraph::of(program);
-    let plans = program.functions.iter().map(|_| std::cell::OnceCell::new()).collect();
-    let analyses = Analyses { program, graph, plans, sharing: Default::default() };
+    let (conventions, plans) = conventions::plan_all(program, &graph);
+    let analyses = Analyses { program, graph, conventions, plans, sharing: Default::default() };
     let mut shared = Shared::default();
+    shared.module.counts_stores = options.counts_stores;
     shared.module.strings = program.strings.clone();
     for entry in &program.entries {
         let mut writer = Writer::new(&analyses, sources, options, &mut shared, entry.function);
@@ -128,7 +139,8 @@ pub fn schedule(
 struct Analyses<'a> {
     program: &'a ir::Program,
     graph: CallGraph,
-    plans: Vec<std::cell::OnceCell<buffers::Plan<'a>>>,
+    conventions: conventions::Conventions,
+    plans: FxHashMap<FunctionId, buffers::Plan<'a>>,
     sharing: std::cell::OnceCell<sharing::Sharing>,
 }
 
@@ -138,7 +150,7 @@ impl<'a> Analyses<'a> {
     }
 
     fn plan(&self, id: FunctionId) -> &buffers::Plan<'a> {
-        self.plans[id.index()].get_or_init(|| buffers::Plan::of(self.program.function(id)))
+        &self.plans[&id]
     }
 }
 

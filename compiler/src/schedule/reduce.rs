@@ -266,6 +266,7 @@ impl<'a> Writer<'a, '_> {
         count: &Addr,
     ) -> Lowered<Totals> {
         let neutral = self.operands(&stmt.args[1..]);
+        let neutral: Totals = neutral.iter().map(|vals| vals.map(Val::borrowed)).collect();
         if choice.lanes > 1 {
             return self.across_lanes(stmt, site, choice, (start, count), neutral);
         }

@@ -47,14 +47,10 @@ struct Survey<'a, 'p> {
 impl Sharing {
     pub fn of(analyses: &Analyses) -> Self {
         let (program, graph) = (analyses.program, &analyses.graph);
-        let communicates = |stmt: &Stmt| matches!(stmt.op, Op::Channel(..) | Op::Fork(_));
-        if !graph.reachable().any(|id| program.function(id).body.any(&mut { communicates })) {
-            return Self::default();
-        }
         let (sources, sent, received, joins, made, updated) = Default::default();
         let id = FunctionId::new(0);
         let mut survey = Survey { analyses, id, sources, sent, received, joins, made, updated };
-        for id in graph.reachable().filter(|&id| graph.summary(id).prints) {
+        for id in graph.reachable().filter(|&id| graph.summary(id).uses_channels) {
             survey.id = id;
             survey.region(&program.function(id).body);
         }
@@ -79,7 +75,7 @@ impl Survey<'_, '_> {
     }
 
     fn join(&mut self, vars: &[Var], operands: &[Operand]) {
-        let plan = self.analyses.plan(self.id);
+        let plan = &self.analyses.plan(self.id).ownership;
         for (&var, operand) in vars.iter().zip(operands) {
             if !plan.heirs.contains_key(&var) && !plan.updated_states.contains(&var) {
                 self.link(self.own(var), self.array(self.id, operand), Link::Shows);
@@ -96,7 +92,7 @@ impl Survey<'_, '_> {
         let (id, plan) = (self.id, self.analyses.plan(self.id));
         let args: Vec<_> = stmt.args.iter().map(|arg| self.array(id, arg)).collect();
         let results: Vec<_> = stmt.results.iter().map(|&var| self.own(var)).collect();
-        let has_effects = self.analyses.graph.prints(stmt);
+        let has_effects = self.analyses.graph.uses_channels(stmt);
         match stmt.op {
             Op::Channel(ChannelOp::Receive) => self.received.extend(results.iter().flatten()),
             // A closure may be sent in turn, and shares its arrays as a message does.
@@ -132,7 +128,7 @@ impl Survey<'_, '_> {
             }
         }
         for (&result, var) in results.iter().zip(&stmt.results) {
-            let source = plan.heirs.get(var).and_then(|&source| self.own(source));
+            let source = plan.ownership.heirs.get(var).and_then(|&source| self.own(source));
             self.link(result, source, Link::Reuses);
             self.made.extend(result.filter(|_| source.is_some() && !has_effects));
         }
@@ -145,18 +141,23 @@ impl Survey<'_, '_> {
             _ => &[],
         };
         for (&state, &result) in states.iter().zip(&stmt.results).filter(|_| stmt.op == Op::Steps) {
-            self.link(self.own(result), self.own(state), Link::Reuses);
+            let is_pointer = plan.ownership.pointers.contains_key(&state);
+            let link = if is_pointer { Link::MayShow } else { Link::Reuses };
+            self.link(self.own(result), self.own(state), link);
         }
         for &var in stmt.results.iter().chain(states) {
             self.made.extend(self.own(var));
             if let Some(view) = plan.views.get(&var) {
                 self.link(self.own(var), self.own(view.source), Link::Shows);
             }
+            for &source in plan.ownership.pointers.get(&var).iter().flat_map(|to| &to.sources) {
+                self.link(self.own(var), self.own(source), Link::MayShow);
+            }
             for &(id, arg) in args.iter().flatten() {
                 let link = match stmt.op {
                     Op::Index | Op::Flatten | Op::Copy => Link::Shows,
                     Op::Call(_) => Link::MayShow,
-                    _ if plan.consumed.contains(&(var, arg)) => Link::Reuses,
+                    _ if plan.ownership.consumed.contains(&(var, arg)) => Link::Reuses,
                     _ => continue,
                 };
                 self.link(self.own(var), Some((id, arg)), link);
@@ -175,7 +176,7 @@ impl Survey<'_, '_> {
             self.join(if goes_on { states } else { &stmt.results }, &exit.results);
         }
         for (position, &state) in states.iter().enumerate() {
-            if plan.updated_states.contains(&state) {
+            if plan.ownership.updated_states.contains(&state) {
                 // Its first value is frozen if it is ever sent, so it starts as a private copy.
                 let initial = self.array(self.id, &stmt.args[first + position]);
                 self.link(self.own(state), initial, Link::MayShow);

@@ -62,8 +62,7 @@ fn survey<'a>(function: &Function, plan: &Plan<'a>, region: &'a Region, stages: 
             stages.entry(reader.regions[0].params[0]).or_default().push(Stage { stmt, band });
         }
         // A stage waits for the last reader in its chain, so none may lie beyond an update.
-        if stmt.op != Op::Build && stmt.any(&mut |each| each.overwrites(function).next().is_some())
-        {
+        if stmt.op != Op::Build && stmt.any(&mut |each| plan.ownership.overwrites(each)) {
             barrier = position;
         }
         for &var in plan.free(stmt) {

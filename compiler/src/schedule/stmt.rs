@@ -113,7 +113,13 @@ impl<'a> Writer<'a, '_> {
         }
         let outcome = self.stmts(&region.stmts);
         hinted.iter().for_each(|var| _ = self.active.destinations.remove(var));
-        outcome.map(|()| self.operands(&region.results))
+        outcome?;
+        let moved = &self.active.plan.ownership.moved;
+        let given = |(position, result)| match moved.contains(&(region, position)) {
+            true => self.operand(result),
+            false => self.operand(result).map(Val::borrowed),
+        };
+        Ok(region.results.iter().enumerate().map(given).collect())
     }
 
     /// Writes a region and leaves each of its results in its place.
@@ -138,7 +144,8 @@ impl<'a> Writer<'a, '_> {
             self.code.span = outer;
             for (&var, mut vals) in stmt.results.iter().zip(results?) {
                 let is_view = |val: &Val| matches!(val, Val::Array(array) if !array.is_owned);
-                if self.active.plan.stored.contains(&var) && vals.0.iter().any(is_view) {
+                if self.active.plan.ownership.stored.contains(&var) && vals.0.iter().any(is_view) {
+                    self.note_copy(var, stmt, super::copies::OUTLIVING_VIEW);
                     vals = self.copied(&vals)?.map(|array| array.clone().into());
                 }
                 let vals = self.completed(var, vals, Some(stmt))?;
@@ -257,7 +264,9 @@ impl<'a> Writer<'a, '_> {
             Ok(vec![(0..count_of(&args)).map(one).collect::<Lowered<_>>()?])
         };
         match &stmt.op {
-            Op::Copy | Op::Wrap => each(self, &|_, args| Ok(args[0].borrowed())),
+            Op::Copy | Op::Wrap => {
+                each(self, &|this, args| Ok(this.passed_on(stmt, args[0].clone())))
+            }
             Op::Prim(Prim::Math(function)) => Ok(vec![self.elementary(*function, &args)?]),
             Op::Prim(prim) => {
                 let contracts = self.code.contracts;
@@ -267,7 +276,9 @@ impl<'a> Writer<'a, '_> {
                 self.code.contracts = contracts;
                 results
             }
-            Op::Index => each(self, &|this, args| this.index(args)),
+            Op::Index => {
+                each(self, &|this, args| this.index(args).map(|val| this.passed_on(stmt, val)))
+            }
             Op::Literal => self.literal(stmt, &args),
             Op::Flatten => self.flatten(stmt, &args[0]),
             Op::Update => self.update(stmt, &args),

@@ -102,6 +102,11 @@ extern "C" fn release(task: &mut Task, mark: usize) {
     guard(task, (), |task| task.release(mark));
 }
 
+#[unsafe(export_name = "lsz.allocated_since")]
+extern "C" fn allocated_since(task: &mut Task, mark: usize) -> usize {
+    guard(task, 0, |task| task.allocated_since(mark))
+}
+
 /// Gives 0, without failing, if there is no such table yet.
 #[unsafe(export_name = "lsz.find_table")]
 unsafe extern "C" fn find_table(

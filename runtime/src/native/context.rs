@@ -89,6 +89,7 @@ impl Context {
 
 impl Drop for Context {
     fn drop(&mut self) {
+        super::growth::report();
         let shared = self.task.shared;
         if shared.pool.stop() {
             // SAFETY: `new` leaked this box, and no helper is left to use it.

@@ -11,6 +11,8 @@ pub(super) struct Modes {
     pub guard_pages: bool,
     /// A parallel loop is shared out however little work it has.
     pub eager_threads: bool,
+    /// Stores and memory are counted.
+    pub growth: bool,
 }
 
 pub(super) fn modes() -> Modes {
@@ -18,7 +20,11 @@ pub(super) fn modes() -> Modes {
     *MODES.get_or_init(|| {
         let list = std::env::var("LSZ_DEBUG").unwrap_or_default();
         let has = |mode| list.split(',').any(|listed| listed == mode);
-        Modes { guard_pages: has("guard-pages"), eager_threads: has("eager-threads") }
+        Modes {
+            guard_pages: has("guard-pages"),
+            eager_threads: has("eager-threads"),
+            growth: has("growth"),
+        }
     })
 }
 
@@ -120,6 +126,10 @@ impl GuardedStack {
 
     pub fn mark(&self) -> usize {
         (self.live.len() + 1) * ALIGNMENT
+    }
+
+    pub fn bytes_since(&self, mark: usize) -> usize {
+        self.live.iter().skip(mark / ALIGNMENT - 1).map(|buffer| buffer.usable.max(page())).sum()
     }
 
     pub fn release(&mut self, mark: usize) {

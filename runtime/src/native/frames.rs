@@ -64,16 +64,31 @@ impl Frames {
         if self.with_guarded(|stack| stack.release(mark)).is_some() {
             return;
         }
-        let holds_mark = |chunk: &Block| mark.wrapping_sub(chunk.address()) <= room(chunk);
-        match self.chunks.iter().position(holds_mark) {
-            Some(chunk) => {
-                self.enter(chunk);
-                self.top = mark;
-            }
-            // The mark is older than the first chunk.
-            None if !self.chunks.is_empty() => self.enter(0),
-            None => {}
+        if let Some((chunk, top)) = self.position_of(mark) {
+            self.enter(chunk);
+            self.top = top;
         }
+    }
+
+    /// Where a mark lies, unless there is no chunk. One that is older than all lies at the start.
+    pub fn position_of(&self, mark: usize) -> Option<Position> {
+        if self.guarded.is_some() {
+            return Some((0, mark));
+        }
+        let holds_mark = |chunk: &Block| mark.wrapping_sub(chunk.address()) <= room(chunk);
+        let found = self.chunks.iter().position(holds_mark).map(|chunk| (chunk, mark));
+        found.or_else(|| Some((0, self.chunks.first()?.address())))
+    }
+
+    /// The bytes from a mark to the top, with the ends of chunks that were passed over.
+    pub fn bytes_since(&self, mark: usize) -> usize {
+        if let Some(stack) = &self.guarded {
+            return stack.bytes_since(mark);
+        }
+        let Some((first, from)) = self.position_of(mark) else { return 0 };
+        let passed: usize = self.chunks[first..self.current].iter().map(room).sum();
+        passed + (self.top - self.chunks[self.current].address())
+            - (from - self.chunks[first].address())
     }
 
     pub fn position(&self) -> Position {
@@ -177,6 +192,19 @@ mod tests {
                 assert!(place(&mut frames, SIZES[index]) <= whole[index]);
             }
         }
+    }
+
+    #[test]
+    fn the_bytes_since_a_mark_count_every_chunk() {
+        let mut frames = Frames::default();
+        let oldest = frames.top;
+        assert_eq!(frames.bytes_since(oldest), 0);
+        frames.allocate(100).unwrap();
+        let mark = frames.top;
+        frames.allocate(640).unwrap();
+        assert_eq!([oldest, mark].map(|mark| frames.bytes_since(mark)), [768, 640]);
+        frames.allocate(3 << 20).unwrap();
+        assert!((3 << 20..4 << 20).contains(&frames.bytes_since(mark)));
     }
 
     #[test]

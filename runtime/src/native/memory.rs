@@ -47,7 +47,8 @@ impl Block {
         let alignment = if bytes >= HUGE_PAGE { HUGE_PAGE } else { ALIGNMENT };
         let layout = Layout::from_size_align(bytes.max(1), alignment).ok()?.pad_to_align();
         let with_this = |used: usize| used.checked_add(layout.size()).filter(|&n| n <= capacity());
-        BYTES_IN_USE.fetch_update(Relaxed, Relaxed, with_this).ok()?;
+        let before = BYTES_IN_USE.fetch_update(Relaxed, Relaxed, with_this).ok()?;
+        super::growth::count_memory(before + layout.size());
         // SAFETY: the size is not 0.
         let Some(start) = NonNull::new(unsafe { alloc(layout) }) else {
             BYTES_IN_USE.fetch_sub(layout.size(), Relaxed);

@@ -12,6 +12,7 @@ mod debug;
 mod epoch;
 mod failure;
 mod frames;
+mod growth;
 mod memory;
 mod pool;
 mod print;
@@ -24,6 +25,7 @@ mod task;
 
 pub use channels::{MESSAGE_HEADER, QUEUES_ARE_FULL, deadlock_message};
 pub use debug::Guarded;
+pub use growth::measures_growth;
 pub use memory::queue_may_grow;
 pub use pool::MOST_THREADS;
 pub use print::{lost_output, stop_for};

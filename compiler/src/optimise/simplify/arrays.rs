@@ -108,7 +108,7 @@ impl Simplifier<'_> {
         scope: &mut Scope,
     ) -> Vec<Operand> {
         let length = new.args[0].int().clone();
-        self.overwritten.extend(new.overwrites(&self.out));
+        self.overwrite(&new, old);
         let outer = self.innermost_index;
         let enter = |this: &mut Self, params: &[Var]| {
             this.innermost_index = Some(params[0]);

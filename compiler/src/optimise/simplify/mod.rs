@@ -26,7 +26,7 @@ use std::rc::Rc;
 
 /// A callee of at most this many statements is inlined everywhere.
 const SMALL_CALLEE: usize = 24;
-/// The same for one that updates an array, which it can do in place only inside its caller.
+/// The same for one that updates an array, which inside its caller may stay in registers.
 const UPDATING_CALLEE: usize = 400;
 
 pub fn simplify(function: &Function, context: &Context) -> Function {
@@ -47,7 +47,7 @@ pub fn simplify(function: &Function, context: &Context) -> Function {
         overwritten: FxHashSet::default(),
         innermost_index: None,
     };
-    let mut scope = Scope { vars: Some(&function.vars), ..Scope::default() };
+    let mut scope = Scope::of(function, context.graph);
     simplifier.out.body = simplifier.region(&function.body, &mut scope, |_, _| {});
     simplifier.out
 }
@@ -78,9 +78,31 @@ struct Scope<'s> {
     renamed: FxHashMap<Var, Operand>,
     /// The user's call of the library function that is being inlined.
     site: Option<Span>,
+    /// The arrays on their way to an update. Reading through such a view would keep its source
+    /// alive, and the update would have to copy.
+    updated: FxHashSet<Var>,
 }
 
-impl Scope<'_> {
+impl<'s> Scope<'s> {
+    fn of(function: &'s Function, graph: &CallGraph) -> Self {
+        let (mut stmts, mut updated) = (Vec::new(), FxHashSet::default());
+        if function.body.stmts.iter().any(|stmt| graph.updates(stmt)) {
+            function.body.walk(&mut |stmt| stmts.push(stmt));
+        }
+        for stmt in stmts.iter().filter(|stmt| graph.updates(stmt)) {
+            updated.extend(graph.overwrites(function, &stmt.args, stmt));
+        }
+        for branch in stmts.iter().rev().filter(|stmt| stmt.op == Op::If && !stmt.may_continue()) {
+            for (position, result) in branch.results.iter().enumerate() {
+                if updated.contains(result) {
+                    let yielded = branch.regions.iter().map(|region| &region.results[position]);
+                    updated.extend(yielded.filter_map(Operand::as_var));
+                }
+            }
+        }
+        Self { vars: Some(&function.vars), updated, ..Self::default() }
+    }
+
     fn operands(&self, operands: &[Operand]) -> Vec<Operand> {
         operands.iter().map(|o| o.substitute(|var| self.renamed.get(&var).cloned())).collect()
     }
@@ -145,6 +167,11 @@ impl Simplifier<'_> {
             let name = scope.vars.unwrap_or(&self.out.vars)[var.index()].name.clone();
             if let (Some(new), Some(name)) = (value.as_var(), name) {
                 self.out.vars[new.index()].name.get_or_insert(name);
+            }
+            if let Some(array) = value.as_var().filter(|_| scope.updated.contains(&var))
+                && self.definitions.get(&array).is_some_and(|made| is_reshape(made))
+            {
+                self.definitions.remove(&array);
             }
             scope.renamed.insert(var, value);
         }
@@ -224,8 +251,7 @@ impl Simplifier<'_> {
             Op::Build | Op::Steps | Op::Reduce => self.counted_loop(stmt, new, scope),
             Op::Call(callee) if self.inlines(*callee) => {
                 let callee = self.context.program.function(*callee);
-                let mut inner =
-                    Scope { vars: Some(&callee.vars), site: Some(span), ..Scope::default() };
+                let mut inner = Scope { site: Some(span), ..Scope::of(callee, self.context.graph) };
                 self.expand(&callee.body, new.args, &mut inner, span)
             }
             Op::Call(callee) if !self.context.graph.summary(*callee).prints => {
@@ -246,10 +272,15 @@ impl Simplifier<'_> {
 
     /// Completes `new`, which has its arguments, with the regions and results of `old`.
     fn rebuild(&mut self, old: &Stmt, mut new: Stmt, scope: &mut Scope) -> Vec<Operand> {
-        self.overwritten.extend(new.overwrites(&self.out));
+        self.overwrite(&new, old);
         new.regions = old.regions.iter().map(|each| self.region(each, scope, |_, _| {})).collect();
         new.results = self.bind(&old.results, scope);
         self.emit(new)
+    }
+
+    /// Records what `new` overwrites. It has the arguments of `old`, but not yet its regions.
+    fn overwrite(&mut self, new: &Stmt, old: &Stmt) {
+        self.overwritten.extend(self.context.graph.overwrites(&self.out, &new.args, old));
     }
 
     fn inlines(&self, id: FunctionId) -> bool {
@@ -271,6 +302,10 @@ pub fn joins_its_caller(program: &Program, graph: &CallGraph, id: FunctionId) ->
         && !summary.is_recursive
         && !program.function(id).from_recursion
         && !program.entries.iter().any(is_entry)
+}
+
+fn is_reshape(stmt: &Stmt) -> bool {
+    matches!(stmt.op, Op::Build | Op::Flatten)
 }
 
 fn has_loop(function: &Function) -> bool {

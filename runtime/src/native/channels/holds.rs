@@ -6,6 +6,7 @@
 
 use super::heap::{Cache, Heap};
 use crate::native::frames::Position;
+use crate::native::growth;
 use crate::native::task::Task;
 use std::ops::Range;
 use std::sync::atomic::AtomicUsize;
@@ -104,6 +105,8 @@ pub(super) struct Hold {
     range: Range<usize>,
     owner: usize,
     position: Position,
+    /// The bytes that it and all the holds before it keep alive.
+    total_bytes: usize,
 }
 
 impl Task {
@@ -112,7 +115,10 @@ impl Task {
         self.channels.holds.try_reserve(1).ok()?;
         self.frames.allocate(1)?;
         let position = self.frames.position();
-        self.channels.holds.push(Hold { range: address..address + bytes, owner, position });
+        let before = self.channels.holds.last().map_or(0, |hold| hold.total_bytes);
+        let total_bytes = before.wrapping_add(if owner == NO_OWNER { 0 } else { bytes });
+        let range = address..address + bytes;
+        self.channels.holds.push(Hold { range, owner, position, total_bytes });
         self.frames.fence(Some(position));
         Some(address)
     }
@@ -183,6 +189,7 @@ impl Task {
             return Some(address);
         }
         let copy = self.allocate_shared(bytes)?;
+        growth::count_store(self, bytes);
         // SAFETY: the caller vouches for the source, and the copy is new.
         unsafe { std::ptr::copy_nonoverlapping(address as *const u8, copy as *mut u8, bytes) };
         Some(copy)
@@ -202,6 +209,18 @@ impl Task {
         if !self.channels.holds.is_empty() {
             self.drop_holds_above(Some(self.frames.position()));
         }
+    }
+
+    /// About how many bytes releasing a mark would free.
+    pub(in crate::native) fn allocated_since(&self, mark: usize) -> usize {
+        if mark == self.frames.top {
+            return 0;
+        }
+        let (holds, position) = (&self.channels.holds, self.frames.position_of(mark));
+        let older = holds.partition_point(|hold| Some(hold.position) <= position);
+        let [all, before] =
+            [&holds[..], &holds[..older]].map(|h| h.last().map_or(0, |last| last.total_bytes));
+        self.frames.bytes_since(mark).saturating_add(all.wrapping_sub(before))
     }
 
     pub(super) fn drop_holds_above(&mut self, position: Option<Position>) {
