@@ -3,6 +3,7 @@
 //! Linux grants more memory than it has, and kills the process that then uses it. So the blocks
 //! are counted, and one that would not fit in the machine is refused.
 
+use super::cgroup;
 use super::debug::{self, Guarded};
 use std::alloc::{Layout, alloc, dealloc};
 use std::ops::Range;
@@ -128,27 +129,33 @@ impl Drop for Mapping {
 pub(super) fn capacity() -> usize {
     static CAPACITY: OnceLock<usize> = OnceLock::new();
     *CAPACITY.get_or_init(|| {
-        let limits = [installed_bytes(), container_limit(), address_space_limit()];
-        limits.into_iter().flatten().min().unwrap_or(usize::MAX)
+        let installed = installed_bytes();
+        let container = cgroup::memory_limit("/".as_ref(), installed.map_or(0, |(_, swap)| swap));
+        let machine = installed.map(|(memory, swap)| memory.saturating_add(swap));
+        [machine, container, address_space_limit()]
+            .into_iter()
+            .flatten()
+            .min()
+            .unwrap_or(usize::MAX)
     })
 }
 
-fn installed_bytes() -> Option<usize> {
+/// Of memory, and of swap.
+fn installed_bytes() -> Option<(usize, usize)> {
     // SAFETY: the structure holds only integers, and `sysinfo` writes only to it.
     let info = unsafe {
         let mut info = std::mem::zeroed();
         (libc::sysinfo(&mut info) == 0).then_some(info)?
     };
-    ((info.totalram + info.totalswap) as usize).checked_mul(info.mem_unit as usize)
+    let bytes = |units| (units as usize).checked_mul(info.mem_unit as usize);
+    bytes(info.totalram).zip(bytes(info.totalswap))
 }
 
-fn address_space_limit() -> Option<usize> {
+/// What `ulimit -v` allows, if it sets a limit.
+pub(super) fn address_space_limit() -> Option<usize> {
     let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
     // SAFETY: `getrlimit` writes only to `limit`.
-    (unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) } == 0)
+    (unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) } == 0
+        && limit.rlim_cur != libc::RLIM_INFINITY)
         .then_some(limit.rlim_cur as usize)
-}
-
-fn container_limit() -> Option<usize> {
-    std::fs::read_to_string("/sys/fs/cgroup/memory.max").ok()?.trim().parse().ok()
 }

@@ -5,6 +5,7 @@
 //! reaches all this through the functions of `calls` and the fields that [`layout`] names.
 
 mod calls;
+mod cgroup;
 mod channels;
 mod context;
 pub mod cpu;
