@@ -111,3 +111,24 @@ fn a_failure_in_a_function_of_offer_names_its_own_callee() {
     let report = scratch.lszc(["--emit=report", "prog.lsz"]).success();
     assert!(report.contains("in `drop`") && !report.contains("in `offer`"), "{report}");
 }
+
+#[test]
+fn hundreds_of_threads_wait_at_once_in_a_limited_address_space() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "prog.lsz",
+        "import channel
+         let rec chain (left : int) : int =
+           if left == 0 then 0
+           else
+             let (a, b) = open () in
+             fork (fun () -> let (v, b) = receive b in close (send (v + 1) b));
+             let (total, a) = receive (send (chain (left - 1)) a) in
+             close a;
+             total
+         let main (count : int) = chain count",
+    );
+    let script = "lszc prog.lsz && ulimit -v 8000000 && ./prog 40 && ./prog 300 &&
+                  lszc run prog.lsz 300 && lszc eval prog.lsz 300";
+    assert_eq!(scratch.shell(script).success(), "40\n300\n300\n300\n");
+}

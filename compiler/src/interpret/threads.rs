@@ -23,7 +23,8 @@ use std::thread::{self, Scope};
 const TURN: usize = 256;
 /// The links grow by so many between two looks at the memory that is left.
 const LINKS_PER_LOOK: usize = 32;
-const STACK_BYTES: usize = 16 << 20;
+/// Small, so that many threads fit under `ulimit -v`. A deep recursion moves on to new segments.
+const STACK_BYTES: usize = 2 << 20;
 
 /// What the threads of a run have in common.
 pub(super) struct World<'a> {

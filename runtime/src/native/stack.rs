@@ -15,6 +15,22 @@ pub(super) fn size_for(threads: usize) -> usize {
     (memory::capacity() / 4 / threads).clamp(8 << 20, 1 << 30)
 }
 
+/// The size of stack for a forked thread that joins so many others.
+///
+/// Under `ulimit -v` a stack costs its whole size, used or not. So the first few threads share a
+/// quarter of the limit, and later ones get ever less, such that they too add up to a quarter.
+pub(super) fn size_for_fork(running: usize) -> usize {
+    const FEW: usize = 8;
+    const LEAST_BYTES: usize = 2 << 20;
+    let usual = size_for(FEW);
+    match memory::address_space_limit() {
+        Some(limit) if running >= FEW => {
+            (limit / 4 / (running + 1).pow(2) * FEW).clamp(LEAST_BYTES, usual)
+        }
+        _ => usual,
+    }
+}
+
 /// Runs `action` on a thread with a large stack, or on this one if the system refuses that.
 pub fn on_large_stack<R: Send>(action: impl Fn() -> R + Sync) -> R {
     // A scope would allocate a handle for this thread, which valgrind reports as possibly lost.

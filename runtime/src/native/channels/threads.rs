@@ -19,8 +19,6 @@ use std::time::{Duration, Instant};
 /// A receiver looks so many times, then yields its core for so long, and then sleeps.
 const SPINS: usize = 128;
 const YIELDING: Duration = Duration::from_micros(50);
-/// A thread has the stack of one of so many.
-const STACK_SHARE: usize = 8;
 
 #[derive(Default)]
 pub(super) struct Threads {
@@ -143,7 +141,7 @@ impl Threads {
             self.end(&mut state, status, shared);
         };
         let builder = thread::Builder::new().name("lsz.fork".into());
-        let handle = builder.stack_size(stack::size_for(STACK_SHARE)).spawn(life)?;
+        let handle = builder.stack_size(stack::size_for_fork(state.running.len())).spawn(life)?;
         state.running.insert(number, handle);
         Ok(())
     }
