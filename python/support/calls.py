@@ -132,8 +132,9 @@ class Library:
         name, count = "threads", str(threads)
         if threads == 0:
             name, count = "LSZ_THREADS", os.environ.get("LSZ_THREADS") or "0"
-        if not count.isdecimal() or int(count) > MOST_THREADS:
-            raise ValueError(f"{name} is {count}, but must be from 0 to {MOST_THREADS}")
+        if not count.isdecimal():
+            raise ValueError(f"{name} is {count}, but must be 0 or more")
+        count = str(min(int(count), MOST_THREADS))
         others = [other for other in self.thread_counts if other != threads]
         self.thread_counts = [*others, threads][-MOST_THREAD_COUNTS:]
         free_contexts(self.free, self.idle, self.thread_counts)

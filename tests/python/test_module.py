@@ -180,6 +180,14 @@ class Concurrency(unittest.TestCase):
             kernels.main([1, 1], x, threads=count)
         self.assertLess(threads() - before, 16)
 
+    def test_any_number_of_threads_may_be_asked_for(self):
+        for count in (1025, 1 << 32):
+            self.assertEqual(kernels.main([1, 1], [1, 2, 3], threads=count).tolist(), [3, 5])
+
+    def test_a_vast_empty_array_takes_no_time(self):
+        module = lsz.compile("let main (x : [h][w]f32) = map (map (fun v -> v + 1)) x")
+        self.assertEqual(module.main(np.empty((10**15, 0))).shape, (10**15, 0))
+
     def test_a_forked_child_can_call(self):
         x = ramp(1 << 20)
         kernels.main([1, 1], x, threads=2)

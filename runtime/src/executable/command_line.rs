@@ -3,13 +3,11 @@
 //! Options may stand anywhere before a `--`. A negative number is an argument.
 
 use crate::format::Mark;
+use crate::native::MOST_THREADS;
 use crate::signature::Signature;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
-
-/// More threads than this are surely a slip of the finger.
-const MAX_THREADS: usize = 4096;
 
 #[derive(Default)]
 pub(super) struct CommandLine {
@@ -81,10 +79,10 @@ impl CommandLine {
             (None, Some(text)) if !text.is_empty() => ("LSZ_THREADS", text),
             _ => return Ok(0),
         };
-        let count = text.to_str().and_then(|text| text.parse().ok());
-        count.filter(|&count| count <= MAX_THREADS).ok_or_else(|| {
+        let count = text.to_str().and_then(|text| text.parse::<usize>().ok());
+        count.map(|count| count.min(MOST_THREADS)).ok_or_else(|| {
             format!(
-                "{source} is `{}`, but must be from 1 to {MAX_THREADS}, or 0 for all cores",
+                "{source} is `{}`, but must be a number of threads, or 0 for all cores",
                 text.display()
             )
         })

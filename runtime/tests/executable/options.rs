@@ -41,6 +41,9 @@ fn the_entry_is_the_named_one_or_main_or_the_only_one() {
 fn options_are_checked() {
     let main = [named("main")];
     assert_eq!(prepare(&main, &["--threads", "3", "--", "-5"]).unwrap().threads, 3);
+    for many in ["1025", "4096", "5000000000"] {
+        assert_eq!(prepare(&main, &["--threads", many, "1"]).unwrap().threads, 1024);
+    }
     for (words, cause) in [
         (&["1", "--threads"][..], "--threads needs a value"),
         (&["--threads", "-1", "1"], "--threads is `-1`"),
