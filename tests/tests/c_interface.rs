@@ -285,3 +285,19 @@ fn an_entry_that_c_cannot_name_is_an_error() {
         assert!(outcome.code() == Some(1) && outcome.stderr.contains("lsz::entry"), "{outcome}");
     }
 }
+
+#[test]
+fn a_caller_finds_a_library_by_its_soname() {
+    let scratch = Scratch::new();
+    scratch.write("lib.lsz", "let main (x : int) = x");
+    scratch.write(
+        "main.c",
+        "#include \"lib.h\"\nint main(void) { lib_context_free(lib_context_new(1)); }",
+    );
+    let script = "set -e; lszc --emit=shared --cache --soname other.so lib.lsz
+        lszc --emit=shared --cache --soname liba,b.so.1 lib.lsz; cc main.c ./liblib.so
+        mkdir installed; mv liblib.so installed/liba,b.so.1; LD_LIBRARY_PATH=installed ./a.out";
+    scratch.shell(script).success();
+    let refused = scratch.lszc(["--soname", "liblib.so", "lib.lsz"]);
+    assert!(refused.code() == Some(2) && refused.stderr.contains("--emit=shared"), "{refused}");
+}

@@ -56,7 +56,12 @@ pub(super) fn print(about: &About) -> u8 {
         About::Man => manual(&mut text).expect("writing to memory cannot fail"),
         About::Licence => text.extend(LICENCE.bytes()),
     }
-    match output::print(&text) {
+    deliver(&text)
+}
+
+/// Prints a text, and gives the exit status.
+pub(super) fn deliver(text: &[u8]) -> u8 {
+    match output::print(text) {
         Err(Error::Usage(message)) => refuse(&message),
         _ => 0,
     }

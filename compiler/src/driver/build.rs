@@ -4,7 +4,7 @@ use super::cli::{Build, Emit};
 use super::link::Artifact;
 use super::output::{self, EXECUTABLE, Output, PLAIN};
 use super::session::Session;
-use super::{Result, library};
+use super::{Error, Result, library};
 use crate::entry::{Entry, Purpose};
 use crate::llvm::{Exports, Format};
 use crate::typed::{Program, print};
@@ -12,6 +12,9 @@ use std::ffi::OsStr;
 
 pub(super) fn build(session: &mut Session, request: &Build) -> Result<()> {
     let file = request.file.as_deref().expect("clap requires it without a subcommand");
+    if request.soname.is_some() && request.emit != Some(Emit::Shared) {
+        return Err(Error::Usage("--soname needs --emit=shared".into()));
+    }
     let program = session.check(file)?;
     let stem = file.file_stem().unwrap_or_default();
     match request.emit {

@@ -45,7 +45,7 @@ impl Slot {
         let folder = self.path.with_file_name("");
         DirBuilder::new().recursive(true).mode(0o700).create(&folder)?;
         let bytes = [program, &self.checksum(program)].concat();
-        output::stage(&self.path, &bytes, output::PLAIN)?.persist(&self.path)?;
+        output::stage(&self.path, &bytes, output::PLAIN)?.persist()?;
         remove_oldest(&folder)
     }
 

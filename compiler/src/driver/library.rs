@@ -24,10 +24,13 @@ pub(super) fn build(
     let around_stem = |before: &str, after: &str| -> OsString {
         [before.as_ref(), stem, after.as_ref()].into_iter().collect()
     };
+    let soname = request.soname.as_deref();
     let (artifact, default_name, mode) = match request.emit {
         Some(Emit::Static) => (Artifact::Static(&symbols), around_stem("lib", ".a"), PLAIN),
         Some(Emit::Obj) => (Artifact::Object(&symbols), around_stem("", ".o"), PLAIN),
-        _ => (Artifact::Shared(&symbols), around_stem("lib", ".so"), EXECUTABLE),
+        _ => {
+            (Artifact::Shared { symbols: &symbols, soname }, around_stem("lib", ".so"), EXECUTABLE)
+        }
     };
     let name = request.output.as_deref().unwrap_or(default_name.as_ref());
     let library = Output::new(name, &session.modules)?;

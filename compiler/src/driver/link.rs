@@ -3,6 +3,7 @@
 use super::toolchain::{self, Tool};
 use super::{Error, Result, bad_temporary_folder, temporary_folder};
 use crate::llvm::Target;
+use lsz_runtime::interrupt::Deferral;
 use std::ffi::{CStr, CString, c_void};
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -13,7 +14,7 @@ use std::ptr::NonNull;
 #[derive(Clone, Copy, Hash)]
 pub(super) enum Artifact<'a> {
     Executable,
-    Shared(&'a [String]),
+    Shared { symbols: &'a [String], soname: Option<&'a str> },
     Static(&'a [String]),
     Object(&'a [String]),
 }
@@ -47,6 +48,8 @@ const TRIM_SYMBOLS: [&str; 7] = [
 /// The bytes of the linked file, which needs only the C library.
 pub(super) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<Vec<u8>> {
     let complain = |error: io::Error| Error::Usage(bad_temporary_folder(&error));
+    // Dropped after the folder, so that an interrupted link does not leave it behind.
+    let _signals = Deferral::start();
     let folder = temporary_folder().map_err(Error::Usage)?;
     let write = |name, bytes: &[u8]| fs::write(folder.path().join(name), bytes).map_err(complain);
     let list = |symbols: &[String], before: &str, after: &str| -> String {
@@ -66,11 +69,14 @@ pub(super) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<
                 link(&[])?;
             }
         }
-        Artifact::Shared(symbols) => {
+        Artifact::Shared { symbols, soname } => {
             let globals = list(symbols, "\"", "\"; ");
             write("exports", format!("{{ global: {globals} local: *; }};").as_bytes())?;
             let shared = ["-shared", "-Wl,--version-script=exports,--no-undefined", "-o", "linked"];
-            run(Tool::Compiler, &[&INPUTS, &FINAL_LINK, &shared])?;
+            // Not by `-Wl`, which would split the name at a comma.
+            let naming = soname.map(|name| format!("-soname={name}"));
+            let naming: Vec<_> = naming.iter().flat_map(|word| ["-Xlinker", word]).collect();
+            run(Tool::Compiler, &[&INPUTS, &FINAL_LINK, &shared, &naming])?;
         }
         Artifact::Static(symbols) | Artifact::Object(symbols) => {
             write("roots", list(symbols, "--undefined=", "\n").as_bytes())?;

@@ -22,7 +22,7 @@ use crate::diagnostic::Diagnostic;
 use clap::Parser;
 use cli::{Cli, Command};
 use session::Session;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use tempfile::TempDir;
 
@@ -31,6 +31,10 @@ pub fn main() -> u8 {
     output::survive_file_size_limit();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
+        // Help and the version are results, which must not be lost in silence.
+        Err(text) if !text.use_stderr() && !io::stdout().is_terminal() => {
+            return about::deliver(text.render().to_string().as_bytes());
+        }
         Err(error) => {
             let words = std::env::args_os().skip(1).map(|word| shown(word.as_ref()));
             // If nobody reads the message, the status still tells.

@@ -3,19 +3,20 @@
 use super::modules::Modules;
 use super::{Error, Result, cannot, shown};
 use lsz_runtime::descriptor;
-use std::fs::{self, File, Permissions};
+use lsz_runtime::interrupt::Deferral;
+use lsz_runtime::staging::Staged;
+use lsz_runtime::streams::{self, StandardOutput};
+use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::fd::BorrowedFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
 
 /// Permissions, before the user's umask.
 pub(super) const PLAIN: u32 = 0o666;
 pub(super) const EXECUTABLE: u32 = 0o777;
 
-/// Makes a write past `ulimit -f` an error. The signal would leave a half-written temporary file.
+/// Makes a write past `ulimit -f` an error. The signal would end lszc without a word.
 pub(super) fn survive_file_size_limit() {
     // SAFETY: ignoring a signal installs no code.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
@@ -26,17 +27,7 @@ pub(super) fn survive_file_size_limit() {
 #[used]
 // SAFETY: the section holds functions that take no arguments and need no runtime.
 #[unsafe(link_section = ".init_array")]
-static KEEP_CLOSED_OUTPUT_UNWRITABLE: extern "C" fn() = {
-    extern "C" fn hold() {
-        // SAFETY: the path is a C string, and only a closed descriptor is replaced.
-        unsafe {
-            if libc::fcntl(libc::STDOUT_FILENO, libc::F_GETFD) == -1 {
-                libc::dup2(libc::open(c"/dev/null".as_ptr(), libc::O_RDONLY), libc::STDOUT_FILENO);
-            }
-        }
-    }
-    hold
-};
+static KEEP_CLOSED_OUTPUT_UNWRITABLE: extern "C" fn() = streams::hold_closed_streams;
 
 /// A place that was found fit to write to, before any work is done for it.
 pub(super) struct Output {
@@ -93,22 +84,24 @@ fn regular_file(name: &Path) -> io::Result<Option<PathBuf>> {
     }
 }
 
-/// Writes all the files under other names, and only then gives them their own.
+/// Writes all the files, and only then gives them their names.
 pub(super) fn write_all(outputs: &[(&Output, &[u8], u32)]) -> Result<()> {
+    // A pipe may block for long, so no file is staged meanwhile.
+    for (output, bytes, _) in outputs.iter().filter(|(output, ..)| output.file.is_none()) {
+        let written = open_stream(&output.name).and_then(|mut stream| deliver(&mut stream, bytes));
+        written.map_err(|error| output.complain(&error))?;
+    }
     let mut staged = Vec::new();
     for &(output, bytes, mode) in outputs {
-        match &output.file {
-            Some(file) => {
-                stage(file, bytes, mode).map(|temporary| staged.push((output, file, temporary)))
-            }
-            None => open_stream(&output.name).and_then(|mut stream| deliver(&mut stream, bytes)),
+        if let Some(file) = &output.file {
+            staged.push((output, stage(file, bytes, mode).map_err(|it| output.complain(&it))?));
         }
-        .map_err(|error| output.complain(&error))?;
     }
-    for (output, file, temporary) in staged {
-        temporary.persist(file).map_err(|failure| output.complain(&failure.error))?;
-    }
-    Ok(())
+    // A library must not be parted from its header.
+    let _signals = Deferral::start();
+    let persist =
+        |(output, file): (&Output, Staged)| file.persist().map_err(|error| output.complain(&error));
+    staged.into_iter().try_for_each(persist)
 }
 
 /// One of our own descriptors is not opened again, so that its position moves on for the next writer.
@@ -132,18 +125,13 @@ fn deliver(stream: &mut dyn Write, bytes: &[u8]) -> io::Result<()> {
     }
 }
 
-/// A file beside `target`, and so on its device, which is removed unless it is renamed.
-pub(super) fn stage(target: &Path, bytes: &[u8], mode: u32) -> io::Result<NamedTempFile> {
-    let mut builder = tempfile::Builder::new();
-    builder.prefix(".lszc-").permissions(Permissions::from_mode(mode));
-    // tempfile's errors name the temporary file, which means nothing to the user.
-    let mut temporary =
-        builder.tempfile_in(target.with_file_name("")).map_err(|error| error.kind())?;
-    temporary.as_file_mut().write_all(bytes)?;
-    Ok(temporary)
+pub(super) fn stage(target: &Path, bytes: &[u8], mode: u32) -> io::Result<Staged> {
+    let mut file = Staged::new(target, mode)?;
+    file.write_all(bytes)?;
+    Ok(file)
 }
 
 pub(super) fn print(text: &[u8]) -> Result<()> {
-    deliver(&mut io::stdout().lock(), text)
+    deliver(&mut StandardOutput, text)
         .map_err(|error| Error::Usage(cannot("write", "to standard output".as_ref(), &error)))
 }

@@ -39,7 +39,8 @@ pub(super) fn run(session: &mut Session, call: &Call) -> Result<()> {
             let signatures = slice::from_ref(&signature);
             let exports = Exports::Program { signatures, has_main: false };
             let object = session.generate(&compiled, exports, Format::Object)?;
-            session.link(&object, Artifact::Shared(&[PROGRAM_SYMBOL.to_owned()]))
+            let symbols = &[PROGRAM_SYMBOL.to_owned()];
+            session.link(&object, Artifact::Shared { symbols, soname: None })
         })?;
         let address = Loaded::new(&library)?.symbol(PROGRAM_SYMBOL)?;
         // SAFETY: this build of lszc made the library, in which the symbol is a `Program` whose

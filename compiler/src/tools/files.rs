@@ -2,10 +2,11 @@
 
 use super::Result;
 use crate::driver::cannot;
-use crate::source;
-use std::fs::{self, Permissions};
+use crate::{source, stdlib};
+use lsz_runtime::staging::Staged;
+use std::fs;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 pub(super) struct Found {
@@ -82,11 +83,22 @@ pub(super) fn user_folder(variable: &str, default: &str) -> Option<PathBuf> {
     Some(absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)))?.join("lszc"))
 }
 
-/// The module's name, if this file is part of the source of the standard library.
+/// The module's name, if this file stands for one of the standard library: by the name that
+/// diagnostics give it, in a checkout of the whole library, or as the copy that an editor shows.
+/// Any other `stdlib/stats.lsz` is the user's own.
 pub(super) fn library_module(path: &Path) -> Option<&str> {
     let name = path.file_stem()?.to_str()?;
-    let is_in_library = std::path::absolute(path).ok()?.parent()?.ends_with("stdlib");
-    (is_in_library && crate::stdlib::source(name).is_some()).then_some(name)
+    let text = stdlib::source(name)?;
+    if path.parent()? == "<stdlib>" {
+        return Some(name);
+    }
+    let is_in_stdlib = std::path::absolute(path).ok()?.parent()?.ends_with("stdlib");
+    let is_beside = |(other, _): &(&str, _)| path.with_file_name(format!("{other}.lsz")).is_file();
+    let is_copy = || {
+        fs::metadata(path).is_ok_and(|file| file.permissions().readonly())
+            && read_bytes(path).is_ok_and(|bytes| bytes == text.as_bytes())
+    };
+    (is_in_stdlib && (stdlib::MODULES.iter().all(is_beside) || is_copy())).then_some(name)
 }
 
 /// The text of a file in any encoding that the compiler takes.
@@ -127,15 +139,12 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
         _ => {}
     }
     let target = path.canonicalize().or_else(|_| std::path::absolute(path))?;
-    let mut builder = tempfile::Builder::new();
-    builder.prefix(".lszc-").permissions(Permissions::from_mode(0o666));
-    // tempfile's errors name the temporary file, which means nothing to the user.
-    let mut new = builder.tempfile_in(target.with_file_name("")).map_err(|error| error.kind())?;
+    let mut new = Staged::new(&target, 0o666)?;
     if let Some(old) = old {
         // Only root may give a file away.
-        let _ = std::os::unix::fs::fchown(new.as_file(), Some(old.uid()), Some(old.gid()));
-        new.as_file().set_permissions(old.permissions())?;
+        let _ = std::os::unix::fs::fchown(new.file(), Some(old.uid()), Some(old.gid()));
+        new.file().set_permissions(old.permissions())?;
     }
-    new.as_file_mut().write_all(bytes)?;
-    new.persist(target).map(drop).map_err(|failure| failure.error)
+    new.write_all(bytes)?;
+    new.persist()
 }

@@ -15,7 +15,9 @@ mod unfinished;
 use crate::diagnostic::{self, Diagnostic};
 use crate::source::Sources;
 use clap::Subcommand;
+use lsz_runtime::streams::StandardOutput;
 use std::io::{IsTerminal, Write};
+use std::sync::OnceLock;
 
 #[derive(Subcommand)]
 pub enum Tool {
@@ -37,8 +39,8 @@ pub enum Tool {
 pub fn run(tool: &Tool) -> u8 {
     let outcome = match tool {
         Tool::Test(options) => test::run(options),
-        Tool::Bench(options) => bench::run(options),
-        Tool::Repl(options) => repl::run(options),
+        Tool::Bench(options) => bench::run(options).and_then(unless_output_was_lost),
+        Tool::Repl(options) => repl::run(options).and_then(unless_output_was_lost),
         Tool::Fmt(options) => fmt::run(options),
         Tool::Doc(options) => doc::run(options),
         Tool::Lsp(options) => lsp::run(options),
@@ -71,7 +73,23 @@ type Result<T> = std::result::Result<T, String>;
 
 /// Writes a line to standard output. If nobody reads it, the status still tells.
 fn say(text: &str) {
-    let _ = writeln!(std::io::stdout(), "{}", text.trim_end_matches('\n'));
+    let _ = write_line(text.trim_end_matches('\n'));
+}
+
+/// Why standard output could not be written, unless its reader had only seen enough.
+static LOST_OUTPUT: OnceLock<String> = OnceLock::new();
+
+fn write_line(line: &str) -> std::io::Result<()> {
+    StandardOutput.write_all(format!("{line}\n").as_bytes()).inspect_err(|error| {
+        if error.kind() != std::io::ErrorKind::BrokenPipe {
+            LOST_OUTPUT.get_or_init(|| lsz_runtime::native::lost_output(error));
+        }
+    })
+}
+
+/// For a tool whose result is what it prints, and not its status.
+fn unless_output_was_lost(verdict: Verdict) -> Result<Verdict> {
+    LOST_OUTPUT.get().cloned().map_or(Ok(verdict), Err)
 }
 
 /// As [`say`], to standard error.

@@ -13,12 +13,14 @@ mod stream;
 pub use inputs::Inputs;
 
 use crate::format::Sampling;
+use crate::native::lost_output;
 use crate::signature::{Part, Signature};
+use crate::streams::StandardOutput;
 use crate::value::Array;
 use command_line::CommandLine;
 use outputs::Destination;
 use std::ffi::OsString;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 /// Something that computes one entry: compiled code, or the interpreter.
@@ -52,12 +54,11 @@ impl Stop {
     pub fn report(self) -> u8 {
         // If nobody reads the message, the status still tells.
         outputs::ignore_closed_pipes();
-        let _ = std::io::stdout().flush();
         let (status, message) = match self {
-            Self::Help(text) => {
-                let _ = std::io::stdout().write_all(text.as_bytes());
-                return 0;
-            }
+            Self::Help(text) => match StandardOutput.write_all(text.as_bytes()) {
+                Err(error) if error.kind() != ErrorKind::BrokenPipe => (2, lost_output(&error)),
+                _ => return 0,
+            },
             Self::Failed(message) => (1, message),
             Self::Refused(message) => (2, message),
         };

@@ -1,12 +1,18 @@
 //! Delivers a result: printed on one line, or as files that all appear whole or not at all.
 
 use super::note;
-use crate::format::{Format, Sampling, cause};
+use crate::format::{Format, Sampling, cause, check_text};
+use crate::interrupt::Deferral;
 use crate::signature::{Output, Part, Signature};
+use crate::staging::{HiddenName, Staged};
+use crate::streams::StandardOutput;
 use crate::value::{Array, counted};
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+
+/// Of a new file, before the user's umask.
+const PERMISSIONS: u32 = 0o666;
 
 /// A `-o` that was found to be writable.
 #[derive(Debug)]
@@ -67,34 +73,11 @@ fn writable_target(name: &Path) -> io::Result<PathBuf> {
             }
         }
     };
-    Temporary::beside(&target, |path| File::create_new(path))?;
+    Staged::new(&target, PERMISSIONS)?;
     Ok(target)
 }
 
-/// A file that is removed unless it has been renamed.
-struct Temporary(PathBuf);
-
-impl Temporary {
-    /// Has `create` make a file under an unused name in the target's folder, and so on its device.
-    fn beside<T>(target: &Path, create: impl Fn(&Path) -> io::Result<T>) -> io::Result<(Self, T)> {
-        let mut attempt = 0;
-        loop {
-            let path = target.with_file_name(format!(".lsz-{}-{attempt}", std::process::id()));
-            match create(&path) {
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => attempt += 1,
-                outcome => return outcome.map(|created| (Self(path), created)),
-            }
-        }
-    }
-}
-
-impl Drop for Temporary {
-    fn drop(&mut self) {
-        let _ = fs::remove_file(&self.0);
-    }
-}
-
-/// Writes every file under another name, and only then renames them.
+/// Writes every file, and only then gives them their names.
 pub(super) fn write_files(
     destinations: &[Destination],
     results: &[Array],
@@ -108,14 +91,17 @@ pub(super) fn write_files(
             destination.stage(array, sampling).map_err(|error| destination.complaint(&error))?,
         );
     }
+    // Either all the files take their places or none does.
+    let _signals = Deferral::start();
     let targets = || destinations.iter().map(|destination| &destination.target);
-    let before: Vec<_> =
-        targets().map(|target| Temporary::beside(target, |to| fs::hard_link(target, to))).collect();
-    for (done, (destination, file)) in destinations.iter().zip(&staged).enumerate() {
-        if let Err(error) = fs::rename(&file.0, &destination.target) {
+    let before: Vec<_> = targets()
+        .map(|target| HiddenName::beside(target, |to| fs::hard_link(target, to)))
+        .collect();
+    for (done, (destination, file)) in destinations.iter().zip(staged).enumerate() {
+        if let Err(error) = file.persist() {
             for (target, old) in targets().zip(&before).take(done) {
                 let _ = match old {
-                    Ok((old, ())) => fs::rename(&old.0, target),
+                    Ok((old, ())) => fs::rename(old.path(), target),
                     Err(_) => fs::remove_file(target),
                 };
             }
@@ -140,16 +126,16 @@ impl Destination {
         outcome.map_err(|why| format!("cannot write {}: {why}", self.name.display()))
     }
 
-    fn stage(&self, array: &Array, sampling: &Sampling) -> io::Result<Temporary> {
-        let (temporary, mut file) = Temporary::beside(&self.target, |path| File::create_new(path))?;
+    fn stage(&self, array: &Array, sampling: &Sampling) -> io::Result<Staged> {
+        let mut file = Staged::new(&self.target, PERMISSIONS)?;
         if let Ok(old) = fs::metadata(&self.target) {
             // Some file systems have no permissions to keep.
-            let _ = file.set_permissions(old.permissions());
+            let _ = file.file().set_permissions(old.permissions());
         }
         if let Some(text) = self.format.write(array, sampling, &mut file)? {
             note(&self.name.display(), &text);
         }
-        Ok(temporary)
+        Ok(file)
     }
 
     fn complaint(&self, error: &io::Error) -> String {
@@ -158,13 +144,15 @@ impl Destination {
 }
 
 pub(super) fn print(result: &Output, arrays: &[Array]) -> Result<(), String> {
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let complain = |why| format!("cannot write to standard output: {why}");
+    arrays.iter().try_for_each(|array| check_text(array.shape())).map_err(complain)?;
+    let mut out = BufWriter::with_capacity(1 << 16, StandardOutput);
     let written = match result {
         Output::Tuple(parts) if parts.is_empty() => Ok(()),
         _ => write_output(&mut out, result, &mut arrays.iter()).and_then(|()| writeln!(out)),
     };
     let flushed = written.and_then(|()| out.flush());
-    flushed.map_err(|error| format!("cannot write to standard output: {}", cause(&error)))
+    flushed.map_err(|error| complain(cause(&error)))
 }
 
 fn write_output(

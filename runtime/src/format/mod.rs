@@ -206,7 +206,8 @@ impl Format {
         sampling: &Sampling,
     ) -> Result<(), String> {
         match self {
-            Self::Npy | Self::Json => Ok(()),
+            Self::Npy => Ok(()),
+            Self::Json => check_text(&shape.iter().map(|it| it.unwrap_or(0)).collect::<Vec<_>>()),
             Self::Csv | Self::Tsv | Self::Txt => table::check_shape(shape),
             Self::Wav => wav::check_shape(element, shape, sampling),
             Self::Png => picture::check_shape(shape),
@@ -236,6 +237,17 @@ impl Format {
         }
         output.flush().map(|()| note)
     }
+}
+
+/// An array without elements takes no memory, so nothing else bounds its text of `[], [], …`.
+pub(crate) fn check_text(shape: &[usize]) -> Result<(), String> {
+    const MOST_ROWS: usize = 1 << 32;
+    let outer = shape.iter().take_while(|&&length| length > 0);
+    let rows = outer.fold(1usize, |rows, &length| rows.saturating_mul(length));
+    if rows <= MOST_ROWS || !shape.contains(&0) {
+        return Ok(());
+    }
+    Err("the result has more than 2^32 empty rows, too many for text; use -o FILE.npy".to_owned())
 }
 
 const EMPTY: &str = "the file is empty";

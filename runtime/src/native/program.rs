@@ -33,6 +33,7 @@ struct Entry {
 
 #[unsafe(export_name = "lsz.main")]
 unsafe extern "C" fn main(count: c_int, words: *const *const c_char, program: &Program) -> c_int {
+    crate::streams::hold_closed_streams();
     // SAFETY: these are the arguments of a C `main`.
     let words: Vec<_> = unsafe {
         let words = slice::from_raw_parts(words, count as usize).iter();

@@ -57,7 +57,7 @@ pub(super) fn collect(project: &Project, paths: Vec<PathBuf>) -> Result<Option<V
         }
         for (index, file) in sources.files().iter().enumerate() {
             let path = analysis.files.paths.get(&FileId::new(index)).cloned();
-            let in_library = || file.name.replace("<stdlib>", "stdlib").into();
+            let in_library = || file.name.clone().into();
             pending.push_back((path.unwrap_or_else(in_library), file.text.clone()));
         }
         let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();

@@ -84,7 +84,7 @@ fn filter(only_checks: bool) -> Result<Verdict> {
     if only_checks {
         return Ok(Verdict::of(formatted == text));
     }
-    std::io::stdout()
+    lsz_runtime::streams::StandardOutput
         .write_all(formatted.as_bytes())
         .map_err(|error| cannot("write", "to standard output".as_ref(), &error))?;
     Ok(Verdict::Good)

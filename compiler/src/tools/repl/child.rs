@@ -84,7 +84,7 @@ fn relay(output: impl BufRead) -> Option<Result<String, String>> {
             (FAILURE_MARK, _) => (ending, is_in_ending) = (Some(Err(Vec::new())), true),
             (END_MARK, _) => is_in_ending = false,
             (line, Some(Ok(lines) | Err(lines))) if is_in_ending => lines.push(line.to_owned()),
-            (line, _) => writeln!(io::stdout(), "{line}").ok()?,
+            (line, _) => crate::tools::write_line(line).ok()?,
         }
     }
     Some(ending?.map(|lines| lines.join("\n")).map_err(|lines| lines.join("\n")))
