@@ -9,6 +9,8 @@
 //! - `channels` adds protocols, and checks linearity and weights, in files that can see them;
 //! - `finish` replaces the placeholders.
 //!
+//! `cycles` then looks through the whole program for values that need themselves.
+//!
 //! An error is worded in `explain`, and inference goes on with a type that fits everywhere.
 
 mod annotation;
@@ -16,6 +18,7 @@ mod application;
 mod channels;
 mod class;
 mod coercion;
+mod cycles;
 mod definition;
 mod effects;
 mod explain;
@@ -102,7 +105,7 @@ fn check_with(
         {
             panic!("inference broke a rule at {}: {}", sources.position(flaw.span), flaw.rule);
         }
-        return (program, diagnostics, index);
+        diagnostics = cycles::find(&program);
     }
     // An imported file comes before the one that imports it.
     diagnostics.sort_by_key(|diagnostic| {
