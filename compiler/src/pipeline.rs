@@ -1,7 +1,7 @@
 //! From the typed core to the loop IR.
 
 use crate::diagnostic::Diagnostic;
-use crate::elaborate::elaborate;
+use crate::elaborate::{elaborate, scan_tiers};
 use crate::entry::Entry;
 use crate::optimise::optimise;
 use crate::options::{OptLevel, Options};
@@ -31,6 +31,10 @@ pub fn compile(
 ) -> Result<Compiled, Vec<Diagnostic>> {
     let mut program =
         timed("elaborate", timings, || elaborate(program, sources, entries, options.strict_fp))?;
+    // Under `--strict-fp` elaboration has done this, so that static values have the same bits.
+    if options.level < OptLevel::O2 && !options.strict_fp {
+        scan_tiers::group_all(&mut program);
+    }
     // Checks must be proved away before they can be denied, at any level.
     let level =
         if options.deny_runtime_checks { options.level.max(OptLevel::O1) } else { options.level };

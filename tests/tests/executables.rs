@@ -67,6 +67,74 @@ fn a_print_that_is_lost_is_reported_with_its_cause() {
 }
 
 #[test]
+fn a_result_or_help_that_is_lost_is_reported() {
+    for script in ["$prog 1 [1] >&-", "$prog 1 [1] <&- >&-", "$prog --help >&-"] {
+        for outcome in every_way(SCALE, script) {
+            assert_ends(&outcome, 2, "cannot write to standard output: bad file descriptor");
+        }
+    }
+    let scratch = Scratch::new();
+    scratch.write("p.lsz", SCALE);
+    let texts = ["--emit=types p.lsz", "--help", "man", "fmt - < p.lsz", "repl <<< 1"];
+    for (text, place) in texts.iter().flat_map(|text| [(text, ">&-"), (text, ">/dev/full")]) {
+        let outcome = scratch.shell(&format!("lszc {text} {place}"));
+        assert_ends(&outcome, 2, "cannot write to standard output");
+    }
+}
+
+#[test]
+fn files_are_written_though_every_stream_is_closed() {
+    for outcome in every_way(SCALE, "$prog 2 [1] -o y.json <&- >&- 2>&- && cat y.json") {
+        assert_eq!(outcome.success(), "[2.0]\n");
+    }
+}
+
+#[test]
+fn a_vast_empty_array_is_read_copied_and_written_but_not_as_text() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "p.lsz",
+        "entry make <h> = for _ < h, _ < 0 -> 0u8
+         let main (x : [h][w]u8) = (map (map (fun v -> v + 1)) x, transpose (transpose x), x)
+         entry turn (x : [h][w]u8) = transpose x",
+    );
+    let ways = ["lszc eval p.lsz", "lszc run p.lsz", "./p0", "./p1", "./p2"];
+    scratch.shell("for level in 0 1 2; do lszc -O$level p.lsz -o p$level || exit; done").success();
+    for prog in ways {
+        let script = format!(
+            "set -e; ulimit -t 60; {prog} --entry make 1000000000000000 -o x.npy
+             {prog} x.npy -o a.npy -o b.npy -o c.npy
+             {prog} --entry turn x.npy -o t.npy; {prog} --entry turn t.npy -o d.npy
+             for file in a b c d; do cmp x.npy $file.npy; done; {prog} --entry turn x.npy"
+        );
+        assert_eq!(scratch.shell(&script).success(), "[]\n");
+        for output in ["", "-o t.json"] {
+            let outcome =
+                scratch.shell(&format!("ulimit -t 60; {prog} --entry turn t.npy {output}"));
+            assert_ends(&outcome, 2, "empty rows");
+        }
+    }
+}
+
+#[test]
+fn a_strict_scan_has_the_bits_of_the_interpreter() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "p.lsz",
+        "let sums <n> = scan (+) 0.5 (for i < n -> 1 / f32 (i % 97 + 1))
+         let add (a, i) (b, j) = (a + b, clip <9> (max i j))
+         let main <n> =
+           (sums <n>, sums <300>, map (scan (*) 1) (for i < 9, j < 40 -> 1 + f32 (i - j) / 99),
+            fst (unzip (scan add (0, clip <9> 0) (for i < 999 -> (complex 0.1f32 0.3, clip <9> i)))))",
+    );
+    let expected = scratch.shell("lszc eval p.lsz 70000").success();
+    for level in 0..3 {
+        let script = format!("lszc --strict-fp -O{level} p.lsz && ./p 70000");
+        assert!(scratch.shell(&script).success() == expected, "-O{level}");
+    }
+}
+
+#[test]
 fn an_endpoint_cannot_leave_an_entry() {
     let outcome = lszc("import channel\nlet main () = open ()", &["p.lsz"]);
     assert_ends(&outcome, 1, "cannot give a value of type `endpoint`");

@@ -1,7 +1,7 @@
 //! Turns intrinsics into the IR's primitives.
 
 use super::value::{Shape, Val};
-use super::{Elaborator, Outcome};
+use super::{Elaborator, Outcome, scan_tiers};
 use crate::ir::{Int, Op, Operand, Type};
 use crate::scalar::{Prim, Scalar};
 use crate::typed::Intrinsic;
@@ -27,7 +27,11 @@ impl<'p> Elaborator<'p> {
                 self.check_lengths(parts[1])?;
                 self.steps(args, parts[0], Some(parts[1]))?
             }
-            Intrinsic::Reduce => self.reduce(args, result)?,
+            Intrinsic::Reduce => {
+                let term = |this: &mut Self, i| this.apply(&args[3], i);
+                self.reduce(args[0].leaf().int(), &args[1], &args[2], result, term)?
+            }
+            Intrinsic::Scan => self.scan(args, result)?,
             Intrinsic::Update => {
                 let mut elements = args[2].leaves().into_iter();
                 args[0].map_leaves(&mut |array| {
@@ -103,7 +107,32 @@ impl<'p> Elaborator<'p> {
         state: &Shape,
         array: Option<&Shape>,
     ) -> Outcome<Val<'p>> {
-        let (length, step, first) = (args[0].leaf().int(), &args[1], &args[2]);
+        let step = |this: &mut Self, i, current| this.apply_all(&args[1], [i, current]);
+        self.steps_of(args[0].leaf().int(), &args[2], state, array, step, false)
+    }
+
+    /// Each step is a reduction of one term, which tells the scheduler that it may regroup.
+    fn scan(&mut self, args: &[Val<'p>], array: &Shape) -> Outcome<Val<'p>> {
+        self.check_lengths(array)?;
+        let (length, state) = (args[0].leaf().int(), array.parts()[0]);
+        let step = |this: &mut Self, i, before| {
+            let term = |this: &mut Self, _| this.apply(&args[3], i);
+            let total = this.reduce(&Int::constant(1), &args[1], &before, state, term)?;
+            Ok(Val::Tuple([total.clone(), total].into()))
+        };
+        let both = self.steps_of(length, &args[2], state, Some(array), step, self.strict_fp)?;
+        Ok(both.parts()[1].clone())
+    }
+
+    fn steps_of(
+        &mut self,
+        length: &Int,
+        first: &Val<'p>,
+        state: &Shape,
+        array: Option<&Shape>,
+        step: impl FnOnce(&mut Self, Val<'p>, Val<'p>) -> Outcome<Val<'p>>,
+        by_tiers: bool,
+    ) -> Outcome<Val<'p>> {
         if length.as_constant().is_some_and(|length| length < 1) {
             return Ok(match array {
                 Some(array) => Val::Tuple([first.clone(), self.undefined(array)].into()),
@@ -117,7 +146,7 @@ impl<'p> Elaborator<'p> {
         let current = self.variables(state, &mut params);
         let body = self.region(params, length.as_constant().is_none(), |this| {
             this.assume_indexes(&current, state);
-            let next = this.apply_all(step, [Val::int(Int::var(index)), current])?;
+            let next = step(this, Val::int(Int::var(index)), current)?;
             Ok(match array {
                 Some(_) => {
                     [this.operands(&next.parts()[0], state), next.parts()[1].leaves()].concat()
@@ -126,11 +155,25 @@ impl<'p> Elaborator<'p> {
             })
         })?;
         let shape = array.map(|array| Shape::Tuple(vec![state.clone(), array.clone()]));
-        Ok(self.emit_shaped(shape.as_ref().unwrap_or(state), Op::Steps, operands, vec![body]))
+        let (shape, mut results) = (shape.as_ref().unwrap_or(state), Vec::new());
+        let val = self.variables(shape, &mut results);
+        let mut steps = self.stmt(results, Op::Steps, operands).with(body);
+        if by_tiers {
+            scan_tiers::group(&mut self.frame.function, &mut steps);
+        }
+        self.emit(steps);
+        self.assume_indexes(&val, shape);
+        Ok(val)
     }
 
-    fn reduce(&mut self, args: &[Val<'p>], shape: &Shape) -> Outcome<Val<'p>> {
-        let (length, join, neutral, element) = (args[0].leaf().int(), &args[1], &args[2], &args[3]);
+    fn reduce(
+        &mut self,
+        length: &Int,
+        join: &Val<'p>,
+        neutral: &Val<'p>,
+        shape: &Shape,
+        term: impl FnOnce(&mut Self, Val<'p>) -> Outcome<Val<'p>>,
+    ) -> Outcome<Val<'p>> {
         if length.as_constant().is_some_and(|length| length < 1) {
             return Ok(neutral.clone());
         }
@@ -139,7 +182,7 @@ impl<'p> Elaborator<'p> {
         let may_be_empty = length.as_constant().is_none();
         let index = self.fresh(Type::int());
         let elements = self.region(vec![index], may_be_empty, |this| {
-            let val = this.apply(element, Val::int(Int::var(index)))?;
+            let val = term(this, Val::int(Int::var(index)))?;
             Ok(this.operands(&val, shape))
         })?;
         let mut params = Vec::new();

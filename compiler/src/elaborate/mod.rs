@@ -16,6 +16,7 @@ mod instance;
 mod intrinsic;
 mod print;
 mod repeats;
+pub mod scan_tiers;
 mod survey;
 mod value;
 

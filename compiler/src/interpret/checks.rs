@@ -109,6 +109,7 @@ impl Machine<'_> {
             Refinement::Parts(parts) => value.parts().iter().zip(*parts).try_for_each(|pair| {
                 pair.1.map_or(Ok(()), |refinement| self.refine(pair.0, &refinement, frame))
             }),
+            Refinement::Elements(_) if value.empty_rows().is_some() => Ok(()),
             Refinement::Elements(each) => {
                 value.as_array().iter().try_for_each(|element| self.refine(&element, each, frame))
             }

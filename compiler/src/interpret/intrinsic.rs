@@ -7,11 +7,10 @@ use crate::scalar::{Prim, Scalar};
 use crate::source::Span;
 use crate::typed::{Intrinsic, REDUCTION_BLOCK};
 use lsz_runtime::native::lost_output;
+use lsz_runtime::streams::StandardOutput;
 use std::fmt::Arguments;
-use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::mem::{ManuallyDrop, take};
-use std::os::fd::FromRawFd;
+use std::mem::take;
 use std::rc::Rc;
 
 impl Machine<'_> {
@@ -44,6 +43,10 @@ impl Machine<'_> {
                 let inputs = self.inputs(start);
                 self.reduce(inputs, span)
             }
+            Intrinsic::Scan => {
+                let inputs = self.inputs(start);
+                self.scan(inputs, span)
+            }
             Intrinsic::Update => {
                 let [array, index, element] = self.inputs(start);
                 self.update(array, index.as_int() as usize, element, span)
@@ -53,7 +56,7 @@ impl Machine<'_> {
             }
             Intrinsic::Print => {
                 let [value] = self.inputs(start);
-                print_line(format_args!("{}", self.show(&value)))
+                write_line(StandardOutput, format_args!("{}", self.show(&value)))
                     .map_err(|error| Failure(lost_output(&error).into()))?;
                 Ok(Value::Unit)
             }
@@ -147,13 +150,6 @@ fn equal(a: &Value, b: &Value) -> bool {
         (Value::Scalar(a), Value::Scalar(b)) => Prim::Eq.apply(&[*a, *b]).as_bool(),
         _ => a.parts().iter().zip(b.parts()).all(|(a, b)| crate::with_stack(|| equal(a, b))),
     }
-}
-
-/// Not through `io::stdout`, which takes a write to a closed stream for a success.
-fn print_line(text: Arguments) -> io::Result<()> {
-    // SAFETY: the descriptor is open for as long as the process runs, and is not closed here.
-    let stdout = ManuallyDrop::new(unsafe { File::from_raw_fd(libc::STDOUT_FILENO) });
-    write_line(&*stdout, text)
 }
 
 fn write_line(stream: impl Write, text: Arguments) -> io::Result<()> {

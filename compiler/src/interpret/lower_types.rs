@@ -74,7 +74,7 @@ impl<'a> Lowering<'a> {
             result = rest;
         }
         match (intrinsic, ty, result) {
-            (Intrinsic::Cast, ..) => vec![self.ty(result, span)],
+            (Intrinsic::Cast | Intrinsic::Scan, ..) => vec![self.ty(result, span)],
             (Intrinsic::Steps, _, Type::Tuple(parts)) => vec![self.ty(&parts[1], span)],
             (Intrinsic::Hide | Intrinsic::Hide2, Type::Function(array, ..), _) => {
                 let rank = if intrinsic == Intrinsic::Hide { 1 } else { 2 };

@@ -8,7 +8,7 @@ use super::code::{Binder, Callee, Code, Function, FunctionId, Target, TypeCode};
 use super::threads::{Fork, World};
 use super::value::{Closure, Elements, TypeFacts, Value};
 use crate::source::{Sources, Span};
-use crate::typed::{MAX_LENGTH, Program};
+use crate::typed::{MAX_LENGTH, MOST_EMPTY_ROWS, Program};
 use rustc_hash::FxHashMap;
 use std::mem::take;
 use std::rc::Rc;
@@ -317,9 +317,7 @@ impl<'a> Machine<'a> {
                 let ty = self.eval(ty, frame)?.as_type();
                 let length = self.eval(length, frame)?.as_int();
                 let element = self.eval(element, frame)?;
-                self.build(ty, length, span, |machine, index| {
-                    machine.apply(&element, [Value::int(index)], span)
-                })?
+                self.tabulate(ty, length, &element, span)?
             }
             Code::Subscript { array, index } => {
                 let array = self.eval(array, frame)?;
@@ -332,6 +330,24 @@ impl<'a> Machine<'a> {
             }
             _ => return self.eval(code, frame),
         })
+    }
+
+    /// The array of a `for`. If it is vast and has no elements, its first row stands for all.
+    fn tabulate(
+        &mut self,
+        ty: TypeFacts,
+        length: i64,
+        element: &Value,
+        span: Span,
+    ) -> Outcome<Value> {
+        self.check_lengths(ty, span)?;
+        let at = |machine: &mut Self, index| machine.apply(element, [Value::int(index)], span);
+        let mut first = (length > 0).then(|| at(self, 0)).transpose()?;
+        let is_vast = |rows: usize| rows.saturating_mul(length as usize) > MOST_EMPTY_ROWS as usize;
+        if let Some(row) = first.take_if(|row| row.empty_rows().is_some_and(is_vast)) {
+            return Ok(Value::Array(Rc::new(Elements::EmptyRows(row, length as usize))));
+        }
+        self.build(ty, length, span, |machine, i| first.take().map_or_else(|| at(machine, i), Ok))
     }
 
     /// An array of the type `ty`, with its elements computed in order.

@@ -11,6 +11,7 @@ mod intrinsic;
 mod lower;
 mod lower_types;
 mod machine;
+mod scan;
 mod threads;
 mod value;
 
@@ -78,6 +79,10 @@ fn load(array: &Array, ty: ScalarType, shape: &[usize], next: &mut usize) -> Opt
         *next += 1;
         return Some(Value::Scalar(Scalar::from_number(ty, array.get(*next - 1))));
     };
+    if length > 0 && inner.contains(&0) {
+        let rows = Elements::EmptyRows(load(array, ty, inner, next)?, length);
+        return Some(Value::Array(Rc::new(rows)));
+    }
     let mut elements = Elements::default();
     for _ in 0..length {
         elements.push(load(array, ty, inner, next)?, length)?;
@@ -100,7 +105,9 @@ fn store_result(value: &Value, outputs: &mut std::slice::IterMut<Array>) -> Opti
         let shape = hidden.chain(output.shape()[hidden_lengths.len()..].iter().copied());
         *output = Array::zeroed(output.element(), shape.collect())?;
     }
-    store(contents, output, &mut 0);
+    if output.count() > 0 {
+        store(contents, output, &mut 0);
+    }
     Some(())
 }
 

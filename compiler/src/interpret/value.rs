@@ -88,6 +88,18 @@ impl Value {
         }
     }
 
+    /// The number of arrays of length 0 in a value that holds nothing else.
+    pub fn empty_rows(&self) -> Option<usize> {
+        match self {
+            Self::Array(rows) if rows.len() == 0 => Some(1),
+            Self::Array(rows) => Some(rows.get(0).empty_rows()?.saturating_mul(rows.len())),
+            Self::Tuple(parts) => {
+                parts.iter().try_fold(0, |most, part| Some(part.empty_rows()?.max(most)))
+            }
+            _ => None,
+        }
+    }
+
     /// About how much memory this value alone holds, taking all rows to be like the first.
     fn footprint(&self) -> usize {
         const ALLOCATION: usize = 64;
@@ -98,6 +110,7 @@ impl Value {
             }
             Self::Array(elements) if Rc::strong_count(elements) == 1 => match &**elements {
                 Elements::Scalars(_, bytes) => bytes.len(),
+                Elements::EmptyRows(..) => 0,
                 Elements::Values(all) => {
                     all.first().map_or(0, with_place).saturating_mul(all.len())
                 }
@@ -113,6 +126,8 @@ pub(super) enum Elements {
     /// The low bytes of each word of each scalar.
     Scalars(ScalarType, Vec<u8>),
     Values(Vec<Value>),
+    /// So many of a row that has no elements. All such rows of one type are alike.
+    EmptyRows(Value, usize),
 }
 
 impl Default for Elements {
@@ -126,6 +141,7 @@ impl Elements {
         match self {
             Self::Scalars(ty, bytes) => bytes.len() / ty.bytes(),
             Self::Values(values) => values.len(),
+            Self::EmptyRows(_, count) => *count,
         }
     }
 
@@ -135,6 +151,7 @@ impl Elements {
                 Value::Scalar(unpack(*ty, &bytes[index * ty.bytes()..][..ty.bytes()]))
             }
             Self::Values(values) => values[index].clone(),
+            Self::EmptyRows(row, _) => row.clone(),
         }
     }
 
@@ -148,6 +165,7 @@ impl Elements {
                 pack(value.as_scalar(), &mut bytes[index * ty.bytes()..][..ty.bytes()]);
             }
             Self::Values(values) => values[index] = value,
+            Self::EmptyRows(..) => {}
         }
     }
 
@@ -173,6 +191,7 @@ impl Elements {
                 pack(value.as_scalar(), &mut bytes[end..]);
             }
             Self::Values(values) => values.push(value),
+            Self::EmptyRows(_, count) => *count += 1,
         }
         Some(())
     }
@@ -186,6 +205,7 @@ impl Elements {
         Some(match self {
             Self::Scalars(ty, bytes) => Self::Scalars(*ty, copy(bytes)?),
             Self::Values(values) => Self::Values(copy(values)?),
+            Self::EmptyRows(row, count) => Self::EmptyRows(row.clone(), *count),
         })
     }
 }

@@ -228,7 +228,9 @@ impl<'a> Writer<'a, '_> {
             return self.count(&Addr::default(), &to.dims[0], |this, index| element(this, &index));
         }
         let site = Site::of_copy(to);
-        self.parallel_loop(&site, &to.dims[0], &|this, indexes| element(this, indexes.get(0)))
+        self.unless_vast_and_empty([to].into_iter(), |this| {
+            this.parallel_loop(&site, &to.dims[0], &|this, indexes| element(this, indexes.get(0)))
+        })
     }
 
     /// A copy that the tile owns.

@@ -48,11 +48,13 @@ impl<'a> Writer<'a, '_> {
             .map(|&var| self.place_for(var, stmt))
             .collect::<Lowered<Vec<_>>>()?;
         let may_reorder = !plan.reuse.in_place.contains(&index);
-        let blocked = (self.strips(stmt, &places, &length))
-            .or_else(|| may_reorder.then(|| self.panels(stmt, &places, &length))?)
-            .or_else(|| self.fill_transposing(stmt, &places, &length));
-        blocked
-            .unwrap_or_else(|| self.fill(stmt, &places, &Stretch::new(Addr::default(), length)))?;
+        self.unless_vast_and_empty(places.iter().map(|place| place.get(0)), |this| {
+            let blocked = (this.strips(stmt, &places, &length))
+                .or_else(|| may_reorder.then(|| this.panels(stmt, &places, &length))?)
+                .or_else(|| this.fill_transposing(stmt, &places, &length));
+            blocked
+                .unwrap_or_else(|| this.fill(stmt, &places, &Stretch::new(Addr::default(), length)))
+        })?;
         Ok(places.iter().map(|place| place.map(|array| array.clone().into())).collect())
     }
 

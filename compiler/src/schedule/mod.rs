@@ -20,6 +20,7 @@ mod code;
 mod complex;
 mod cost;
 mod elementary;
+mod empty;
 mod entry;
 mod loops;
 mod merge;

@@ -8,6 +8,15 @@ use crate::scalar::{Math, Prim, ScalarType};
 /// element. Neighbours are then joined level by level, an odd last one moving up as it is.
 pub const REDUCTION_BLOCK: i64 = 1024;
 
+/// A scan of scalars, with a float among them, goes by blocks of this length. The blocks' totals are
+/// scanned in the same way, up to a top tier that has one block. An element is the total of the
+/// blocks before its own, joined with that of its block so far. Any other scan goes in order.
+pub const SCAN_BLOCK: i64 = 16;
+pub const SCAN_TIERS: usize = 5;
+
+/// Of an array without elements that has more rows than this, not every row is computed.
+pub const MOST_EMPTY_ROWS: i64 = 1 << 20;
+
 /// No array is longer. A length outside `0..=MAX_LENGTH` is a failed check.
 pub const MAX_LENGTH: i64 = 1 << 60;
 
@@ -24,6 +33,8 @@ pub enum Intrinsic {
     Steps,
     /// `(k : <n>) -> ('a -> 'a -> 'a) -> 'a -> ([n] -> 'a) -> 'a`; see [`REDUCTION_BLOCK`].
     Reduce,
+    /// As `Reduce`, and gives the `[n]'a` of all the totals so far; see [`SCAN_BLOCK`].
+    Scan,
     /// `[n]'a -> [n] -> 'a -> [n]'a`.
     Update,
     /// `[n]'a -> [?]'a`.
@@ -61,6 +72,7 @@ impl Intrinsic {
             "_fold" => Self::Fold,
             "_steps" => Self::Steps,
             "_reduce" => Self::Reduce,
+            "_scan" => Self::Scan,
             "update" => Self::Update,
             "hide" => Self::Hide,
             "hide2" => Self::Hide2,
@@ -85,7 +97,7 @@ impl Intrinsic {
             Self::Assert | Self::Trace | Self::Channel(ChannelOp::Send) => 2,
             Self::Channel(_) => 1,
             Self::Fold | Self::Steps | Self::Update | Self::Require => 3,
-            Self::Reduce => 4,
+            Self::Reduce | Self::Scan => 4,
         }
     }
 }

@@ -13,7 +13,9 @@ mod verify;
 
 pub use channel::{Action, ChannelType, Qualifier, Side, UNBOUNDED, Weight};
 pub use effect::Effect;
-pub use intrinsic::{ChannelOp, Intrinsic, MAX_LENGTH, REDUCTION_BLOCK};
+pub use intrinsic::{
+    ChannelOp, Intrinsic, MAX_LENGTH, MOST_EMPTY_ROWS, REDUCTION_BLOCK, SCAN_BLOCK, SCAN_TIERS,
+};
 pub use types::{Class, Scheme, Size, Type, TypeParameter, scalar_named};
 pub use verify::{Flaw, verify};
 
