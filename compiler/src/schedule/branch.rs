@@ -196,7 +196,7 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn steps(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let body = &stmt.regions[0];
         let (index, states) = (body.params[0], &body.params[1..]);
-        let length = self.length(stmt.args[0].int())?;
+        let length = self.trips(stmt)?;
         let mut first = self.operands(&stmt.args[1..]);
         let arrays = stmt.results[states.len()..].iter().map(|&var| self.place_for(var, stmt));
         let arrays = arrays.collect::<Lowered<Vec<_>>>()?;

@@ -1,8 +1,9 @@
-//! Skips the loops that would fill or copy a vast array without elements, such as one of the shape
+//! Skips the loops that would fill, copy or fold a vast array without elements, such as one of the shape
 //! `[10^15][0]`. A small one is still filled, so that a check in its rows fails as it is written.
 
 use super::value::{Addr, Array};
 use super::{Lowered, Writer};
+use crate::ir::{Function, Op, Stmt};
 use crate::lir::{Binary, Compare};
 use crate::typed::MOST_EMPTY_ROWS;
 
@@ -43,4 +44,44 @@ impl Writer<'_, '_> {
         let is_needed = code.binary(Binary::Or, has_elements, is_small);
         self.when(is_needed, fill)
     }
+
+    /// The trips of a `reduce` or `steps`: its length, or 0 if it only runs a loop that is empty.
+    /// The optimiser makes such a nest of one loop over a flattened array.
+    pub(super) fn trips(&mut self, stmt: &Stmt) -> Lowered<Addr> {
+        let length = self.length(stmt.args[0].int())?;
+        let is_small = length.as_constant().is_some_and(|length| length <= MOST_EMPTY_ROWS);
+        if is_small || !self.tile.is_single() || self.is_trial {
+            return Ok(length);
+        }
+        let (mut trips, mut outer) = (length, stmt);
+        while let Some(inner) = only_inner_loop(self.active.function, outer) {
+            let count = inner.args[0].int();
+            let is_invariant = count.vars().all(|var| self.active.plan.free(stmt).contains(&var));
+            if is_invariant && count.as_constant().is_none_or(|count| count < 1) {
+                let count = self.length(count)?;
+                let has_trips = self.code.less(&Addr::default(), &count);
+                let (all, none) = (self.code.int(&trips), self.code.constant(0));
+                trips = Addr::var(self.code.select(has_trips, all, none));
+            }
+            outer = inner;
+        }
+        Ok(trips)
+    }
+}
+
+/// The loop that is all the work of this one's body, if that changes nothing when it is empty.
+fn only_inner_loop<'s>(function: &Function, outer: &'s Stmt) -> Option<&'s Stmt> {
+    let body = &outer.regions[0];
+    let (inner, before) = body.stmts.split_last()?;
+    let unchanged = match outer.op {
+        Op::Reduce => outer.args[1..].to_vec(),
+        _ => function.operands(&body.params[1..]),
+    };
+    let is_inert = |stmt: &Stmt| matches!(stmt.op, Op::Prim(_) | Op::Index | Op::Assume | Op::Wrap);
+    let is_all = inner.op == outer.op
+        && outer.results.len() == unchanged.len()
+        && inner.args[1..] == unchanged
+        && body.results == function.operands(&inner.results)
+        && before.iter().all(is_inert);
+    is_all.then_some(inner)
 }

@@ -58,7 +58,7 @@ impl<'a> Writer<'a, '_> {
     }
 
     pub(super) fn reduce(&mut self, stmt: &'a Stmt) -> Lowered<Totals> {
-        let length = self.length(stmt.args[0].int())?;
+        let length = self.trips(stmt)?;
         let length = self.code.combine(Binary::Max, &length, &Addr::default());
         let mut site = self.site(stmt);
         let operators = self.operators(stmt);
