@@ -95,9 +95,10 @@ impl Writer {
                 places: None,
             };
             let object = llvm::generate(&module, &request, &mut Vec::new()).unwrap();
-            let library =
-                Loaded::new(&link(&object, Artifact::Shared(symbols), cpu.target()).unwrap())
-                    .unwrap();
+            let library = Loaded::new(
+                &link(&object, Artifact::Shared { symbols, soname: None }, cpu.target()).unwrap(),
+            )
+            .unwrap();
             let addresses = symbols.each_ref().map(|symbol| library.symbol(symbol).unwrap());
             // SAFETY: the symbols have these types, in this order.
             let functions: Functions = unsafe { std::mem::transmute(addresses) };
@@ -226,7 +227,14 @@ fn a_table_is_filled_once_for_its_keys_unless_the_fill_fails() {
                 writer.push(Stmt::Store { address, value, mask: None });
             });
         });
-        writer.push(Stmt::Table { address, site: 5, keys: vec![N], bytes, fill });
+        writer.push(Stmt::Table {
+            address,
+            site: 5,
+            keys: vec![N],
+            bytes,
+            fill,
+            may_be_temporary: false,
+        });
         let mark = writer.define(I64, 1, Expr::Mark);
         let scratch = writer.define(Pointer, 1, Expr::Allocate(bytes));
         writer.push(Stmt::Move { to: scratch, from: address, bytes });
