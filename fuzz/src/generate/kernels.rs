@@ -1,7 +1,7 @@
 //! Pipelines of dense loop nests, in which every value is used: products, stencils, borders and
 //! scans. These are what the scheduler tiles, slides, splits and threads.
 
-use super::{EXACT, Generator, SizeVar, product};
+use super::{EXACT, Generator, SizeVar, below, product};
 use crate::program::{Kind, Size, Term, Type, literal, size_text};
 use lsz_runtime::Element;
 
@@ -18,17 +18,12 @@ struct Subscript {
 }
 
 fn array_of(lengths: &[Size], element: Element) -> Type {
-    lengths.iter().rfold(Type::Scalar(element), |ty, length| Type::array(length, &ty))
+    super::array_of(lengths, &Type::Scalar(element))
 }
 
 fn binders(axes: &[Axis]) -> String {
     let binder = |(name, length): &Axis| format!("{name} < {}", size_text(length));
     axes.iter().map(binder).collect::<Vec<_>>().join(", ")
-}
-
-/// The function, applied below so many dimensions.
-fn below(depth: usize, function: &str) -> String {
-    (0..depth).fold(format!("({function})"), |inner, _| format!("(map {inner})"))
 }
 
 impl Generator {
@@ -46,17 +41,20 @@ impl Generator {
     }
 
     fn axis_length(&mut self) -> Size {
-        match self.rng.u32(..8) {
+        match self.rng.u32(..9) {
+            // Too long for registers, and known even where the other sizes are not.
+            8 => self.pick(&[33, 40, 64]).into(),
             0..3 => Size::var(SizeVar::Entry(0)),
             3..6 => Size::var(SizeVar::Entry(1)),
             _ => self.small_size(),
         }
     }
 
-    fn stage(&mut self, lengths: &[Size], element: Element, stages: u32) -> Term {
+    pub(super) fn stage(&mut self, lengths: &[Size], element: Element, stages: u32) -> Term {
         let ty = array_of(lengths, element);
         let attempts = if stages > 0 { 10 } else { 0 };
-        let term = (0..attempts).find_map(|_| match self.rng.u32(..10) {
+        let term = (0..attempts).find_map(|_| match self.rng.u32(..15) {
+            10.. => self.idiom(lengths, element, stages),
             0 | 1 => self.along_axis(lengths, element, stages),
             2 => self.bordered(lengths, element, stages),
             3 | 4 => self.chain(lengths, element),

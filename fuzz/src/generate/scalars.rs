@@ -12,6 +12,7 @@ pub(super) const RULES: &[Rule<Element>] = &[
     (3, bits),
     (4, divide),
     (4, inexact),
+    (1, super::tables::rounded),
     (3, convert),
     (6, complex),
     (12, compare),
@@ -95,6 +96,10 @@ fn inexact(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
     let (ty, kind) = (Type::Scalar(element), Kind::of(element));
     (g.is_strict && kind >= Kind::Float).then_some(())?;
     let text = match g.rng.u32(..6) {
+        0 if g.one_in(3) => {
+            let (base, exponent) = (g.term(&ty, fuel - 1), g.affine(1));
+            return Some(Term::new(&ty, "$ ^ ($ % 7 - 3)", [base, exponent]));
+        }
         0 => format!("$ ^ ({})", g.pick(&[2, 3, -1, 0, 7])),
         1 if kind == Kind::Float => format!("{} $ $", g.pick(&["atan2", "hypot", "pow"])),
         2..5 if kind == Kind::Float => {
