@@ -43,6 +43,7 @@ codes! {
     escape: Escape, ["check"], "let main (k : int) = let size m = k in iota <m>";
     effect: Effect, ["check"], "val quiet : int -> int\nlet quiet x = print x; x";
     useless: Useless, ["check"], "let main (a : [n]int) = reverse a; a";
+    cycle: Cycle, ["check"], "let rec a : [2]int = for i < 2 -> if i == 0 then 1 else a[0]";
     binding_time: BindingTime, ["--emit=ir"], "let main (k : int) = case k > 0 then 1 else 2";
     failed_check: Check, ["--emit=ir"], "let third (x : [n]f32) = x[2]\nlet main (x : [2]f32) = third x";
     limit: Limit, ["check"], "let main (x : [2^64]int) = x";
