@@ -24,6 +24,7 @@ mod conventions;
 mod copies;
 mod cost;
 mod elementary;
+mod empty;
 mod entry;
 mod loops;
 mod merge;
