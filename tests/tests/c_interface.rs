@@ -25,8 +25,9 @@ fn call_from_c(source: &str, flags: &str, body: &str) -> String {
             "#
         ),
     );
-    let build =
-        format!("lszc --emit=shared {flags} lib.lsz && cc -std=c99 {STRICT} main.c ./liblib.so");
+    let build = format!(
+        "lszc --emit=shared {flags} lib.lsz && cc -std=c99 {STRICT} main.c -L. -llib -Wl,-rpath,."
+    );
     scratch.shell(&format!("{build} && ./a.out")).success()
 }
 
@@ -149,7 +150,7 @@ fn a_coroutine_and_a_thread_with_little_stack_can_call() {
             lib_context_free(ctx);
         }"#,
     );
-    let script = "lszc --emit=shared lib.lsz && cc main.c ./liblib.so && ./a.out";
+    let script = "lszc --emit=shared lib.lsz && cc main.c -L. -llib -Wl,-rpath,. && ./a.out";
     assert_eq!(scratch.shell(script).success(), "1 3.5\n1 3.5\n");
 }
 
@@ -272,7 +273,7 @@ fn a_second_call_allocates_nothing() {
             }
         }"#,
     );
-    let script = "lszc -O1 --emit=shared lib.lsz && cc main.c ./liblib.so && ./a.out";
+    let script = "lszc -O1 --emit=shared lib.lsz && cc main.c -L. -llib -Wl,-rpath,. && ./a.out";
     assert_eq!(scratch.shell(script).success(), "0 0 0 0 ");
 }
 
@@ -298,6 +299,12 @@ fn a_caller_finds_a_library_by_its_soname() {
         lszc --emit=shared --cache --soname liba,b.so.1 lib.lsz; cc main.c ./liblib.so
         mkdir installed; mv liblib.so installed/liba,b.so.1; LD_LIBRARY_PATH=installed ./a.out";
     scratch.shell(script).success();
+    let by_default =
+        "lszc --emit=shared lib.lsz -o installed/libfir.so && readelf -d installed/libfir.so";
+    assert!(scratch.shell(by_default).success().contains("soname: [libfir.so]"));
+    scratch
+        .shell("lszc --emit=shared --soname '' lib.lsz && cc main.c ./liblib.so && ./a.out")
+        .success();
     let refused = scratch.lszc(["--soname", "liblib.so", "lib.lsz"]);
     assert!(refused.code() == Some(2) && refused.stderr.contains("--emit=shared"), "{refused}");
 }

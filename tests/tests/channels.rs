@@ -95,7 +95,8 @@ fn a_context_goes_on_after_failures_and_deadlocks() {
             lib_context_free(ctx);
         }"#,
     );
-    let build = format!("lszc --emit=shared --cpu {CPU} lib.lsz && cc main.c ./liblib.so");
+    let build =
+        format!("lszc --emit=shared --cpu {CPU} lib.lsz && cc main.c -L. -llib -Wl,-rpath,.");
     scratch.shell(&format!("{build} && {VALGRIND} ./a.out")).success();
 }
 

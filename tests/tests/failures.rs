@@ -94,7 +94,8 @@ fn a_context_gives_each_message_and_goes_on() {
              }}"
         ),
     );
-    let outcome = scratch
-        .shell(&format!("lszc --emit=shared p.lsz && cc main.c ./libp.so && {CAPS} && ./a.out"));
+    let outcome = scratch.shell(&format!(
+        "lszc --emit=shared p.lsz && cc main.c -L. -lp -Wl,-rpath,. && {CAPS} && ./a.out"
+    ));
     assert_eq!((outcome.code(), &*outcome.stderr), (Some(0), ""), "{outcome}");
 }

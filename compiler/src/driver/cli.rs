@@ -53,8 +53,8 @@ pub(super) struct Build {
     /// Compile only this entry; may be repeated
     #[arg(long = "entry", value_name = "NAME")]
     pub entries: Vec<String>,
-    /// Give a shared library this SONAME, such as libNAME.so.1
-    #[arg(long, value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    /// Give a shared library this SONAME, not its file's name; '' gives it none
+    #[arg(long, value_name = "NAME")]
     pub soname: Option<String>,
     /// Keep the compiled code in the cache of `lszc run`, or take it from there
     #[arg(long)]

@@ -24,13 +24,14 @@ pub(super) fn build(
     let around_stem = |before: &str, after: &str| -> OsString {
         [before.as_ref(), stem, after.as_ref()].into_iter().collect()
     };
-    let soname = request.soname.as_deref();
+    let shared_name = around_stem("lib", ".so");
+    let file_name = request.output.as_deref().map_or(Some(&*shared_name), Path::file_name);
+    let soname = request.soname.as_deref().or(file_name.and_then(OsStr::to_str));
+    let soname = soname.filter(|soname| !soname.is_empty());
     let (artifact, default_name, mode) = match request.emit {
         Some(Emit::Static) => (Artifact::Static(&symbols), around_stem("lib", ".a"), PLAIN),
         Some(Emit::Obj) => (Artifact::Object(&symbols), around_stem("", ".o"), PLAIN),
-        _ => {
-            (Artifact::Shared { symbols: &symbols, soname }, around_stem("lib", ".so"), EXECUTABLE)
-        }
+        _ => (Artifact::Shared { symbols: &symbols, soname }, shared_name.clone(), EXECUTABLE),
     };
     let name = request.output.as_deref().unwrap_or(default_name.as_ref());
     let library = Output::new(name, &session.modules)?;
