@@ -58,7 +58,7 @@ impl<'a> Writer<'a, '_> {
     }
 
     pub(super) fn reduce(&mut self, stmt: &'a Stmt) -> Lowered<Totals> {
-        let length = self.length(stmt.args[0].int())?;
+        let length = self.trips(stmt)?;
         let length = self.code.combine(Binary::Max, &length, &Addr::default());
         let mut site = self.site(stmt);
         let operators = self.operators(stmt);
@@ -266,6 +266,7 @@ impl<'a> Writer<'a, '_> {
         count: &Addr,
     ) -> Lowered<Totals> {
         let neutral = self.operands(&stmt.args[1..]);
+        let neutral: Totals = neutral.iter().map(|vals| vals.map(Val::borrowed)).collect();
         if choice.lanes > 1 {
             return self.across_lanes(stmt, site, choice, (start, count), neutral);
         }
