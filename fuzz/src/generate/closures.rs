@@ -59,7 +59,6 @@ fn mapped(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     g.can_afford(super::product(g.values(length), g.count(&function))).then_some(())?;
     let (function, source) = (g.term(&function, fuel + 1), g.leaf(&source));
     let text = g.pick(&["map $ $", "let f = $ in map (fun v -> f v) $", "map_seq $ $"]);
-    let text = text.replace(" f ", &format!(" {} ", g.name()));
     Some(Term::new(ty, text, [function, g.tamed(source, TAME)]).reaching(TAME))
 }
 

@@ -140,7 +140,7 @@ fn in_swapped_states(g: &mut Generator, array: &Array, fuel: u32) -> Option<Term
         1 => ("(let new = $ in ($, new))", [edited, other]),
         _ => ("($, $)", [edited, other]),
     };
-    let step = step.replace("new", &g.name());
+
     let (start, result) = (g.companion(array), g.both(&first, &second));
     let text = format!(
         "let ({a}, {b}) = iterate ($ % 4) (fun ({a} : {ty}, {b} : {ty}) -> {step}) ({}, $) in $",
@@ -243,19 +243,14 @@ fn under_a_hidden_length(g: &mut Generator, array: &Array, fuel: u32) -> Option<
         let opened = Array { name: g.name(), length, element: array.element.clone() };
         let edited = g.with_positive(&opened.length, |g| g.edit(&opened, fuel - 1));
         let (h, name, ty) = (size_text(&opened.length), &opened.name, array.ty());
-        let text = if g.rng.bool() {
-            format!("let [{h}] {name} = hide $ in $ :> {ty}")
-        } else {
-            g.can_repeat(&2.into(), &ty)?;
-            let element = &array.element;
-            format!(
-                "let [last{h}] {name} = (fun start -> iterate 2 (fun ({name} : [?]{element}) -> \
-                 let [{h}] {name} = {name} in hide $) start) (hide $) in {name} :> {ty}"
-            )
-            .replace("start", &g.name())
-        };
-        let is_looped = text.contains("iterate");
-        array.giving(text, if is_looped { [edited, array.term()] } else { [array.term(), edited] })
+        if g.rng.bool() {
+            let text = format!("let [{h}] {name} = hide $ in $ :> {ty}");
+            return array.giving(text, [array.term(), edited]);
+        }
+        g.can_repeat(&2.into(), &ty)?;
+        let step = format!("fun {name} -> let [{h}] {name} = {name} in hide $");
+        let text = format!("let [{h}] {name} = iterate 2 ({step}) (hide $) in {name} :> {ty}");
+        array.giving(text, [edited, array.term()])
     })
 }
 

@@ -52,21 +52,17 @@ fn reopened(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
         let length = g.size_up_to(most);
         let (whole, h) = (Type::array(&length, element), size_text(&length));
         let name = g.bind(&whole, source.magnitude);
-        let (text, rest) = match g.rng.u32(..3) {
-            0 => ("hide $".to_owned(), g.term(&whole, after)),
-            choice => {
-                let same = Term::atom(&whole, &name, source.magnitude);
-                let (next, rest) = g.with_positive(&length, |g| match choice {
-                    1 => (g.narrower(&name, &h), None),
-                    _ => ("hide $".to_owned(), Some(g.edited(same.clone(), after.max(1)))),
-                });
-                let text = format!("if {h} > 0 then ({next}) else hide $");
-                let parts = [Some(source), rest, Some(same)].into_iter().flatten();
-                let text = format!("let [{h}] {name} = $ in {text}");
-                return Some(Term::new(ty, text, parts.collect::<Vec<_>>()));
+        let same = Term::atom(&whole, &name, source.magnitude);
+        let unless_empty = |next: &str| format!("if {h} > 0 then ({next}) else hide $");
+        let (text, parts) = match g.rng.u32(..3) {
+            0 => ("hide $".to_owned(), vec![source, g.term(&whole, after)]),
+            1 => (unless_empty(&g.narrower(&name, &h)), vec![source, same]),
+            _ => {
+                let edited = g.with_positive(&length, |g| g.edited(same.clone(), after.max(1)));
+                (unless_empty("hide $"), vec![source, edited, same])
             }
         };
-        Some(Term::new(ty, format!("let [{h}] {name} = $ in {text}"), [source, rest]))
+        Some(Term::new(ty, format!("let [{h}] {name} = $ in {text}"), parts))
     })
 }
 
@@ -123,12 +119,11 @@ fn walk(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     let text = if name == "bisect" || g.most(&length) < 9 {
         format!("{name} (fun {head} -> $) $ $")
     } else {
-        let [whole, h] = [g.name(), g.name()];
+        let unknown = g.unknown_int()?.text;
         format!(
-            "(fun step start {whole} -> let size {h} = opaque (length {whole}) in \
-             {name} step start ({whole} :> [{h}]_)) (fun {head} -> $) $ $"
+            "(fun step start whole -> let size count = opaque {unknown} (length whole) in \
+             {name} step start (whole :> [count]_)) (fun {head} -> $) $ $"
         )
-        .replace("opaque", &format!("opaque {}", g.unknown_int()?.text))
     };
     Some(Term::new(ty, text, [g.tamed(step, TAME), g.tamed(start, TAME), array]))
 }

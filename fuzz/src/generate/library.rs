@@ -3,34 +3,15 @@
 //!
 //! What rounds is called only under `--strict-fp`, or where the true result is a whole number.
 
-use super::{EXACT, Generator, Rule, array_of, below, product};
+use super::{EXACT, Generator, Rule, array_of, below, product, transforms};
 use crate::program::{INT, Kind, Size, Term, Type, size_text};
 use lsz_runtime::Element;
 
-pub(super) const USES: &[Rule<Type>] = &[(1, library), (3, aside), (1, transform)];
+pub(super) const USES: &[Rule<Type>] = &[(1, library), (3, aside), (1, transforms::transform)];
 
 /// The arguments are tamed to this.
-const LARGEST: f64 = 9.0;
-/// The code for a transform of dynamic length takes as long to compile as dozens of programs.
-const DYNAMIC_FFT_ONE_IN: u32 = 100;
-const STATIC_FFT_ONE_IN: u32 = 3;
-/// One or more for each method: butterflies, four steps, Rader's, Bluestein's and Stockham's.
-const FFT_LENGTHS: &[i64] = &[2, 3, 5, 8, 12, 16, 30, 32, 36, 37, 47, 64, 100, 128, 264];
-const LONGEST_FFT: i64 = 264;
-
-/// Functions from real arrays of this rank to others of the same shape.
-const TRANSFORMS: &[(&str, usize)] = &[
-    (
-        "fun x -> let z = signal.fft (map2 complex x (reverse x)) in \
-         map im (signal.ifft (map2 (*) z z))",
-        1,
-    ),
-    ("fun x -> map re (signal.ifft (signal.fft (map (fun v -> complex v 1) x)))", 1),
-    ("fun x -> signal.idct (signal.dct x)", 1),
-    ("fun x -> drop <2> (signal.fftconvolve [1, -2, 3] x)", 1),
-    ("fun x -> map (map im) (signal.ifft2 (signal.fft2 (map (map (complex 1)) x)))", 2),
-];
-/// Solvers and recursive filters take as long as several.
+pub(super) const LARGEST: f64 = 9.0;
+/// Solvers and recursive filters take as long to compile as several programs.
 const HEAVY_ONE_IN: u32 = 2;
 
 /// One way to get the wanted type from the library.
@@ -65,34 +46,6 @@ fn aside(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     Some(g.observing(value, ty, fuel / 4))
 }
 
-/// Transforms there and back, whose results are whole numbers but for errors far below a half.
-fn transform(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    // Under `--strict-fp`, a transform takes the dynamic methods whatever its length.
-    let is_dynamic = g.one_in(DYNAMIC_FFT_ONE_IN);
-    (is_dynamic || !g.is_strict && g.one_in(STATIC_FFT_ONE_IN)).then_some(())?;
-    let length = if is_dynamic { g.size() } else { g.pick(FFT_LENGTHS).into() };
-    (g.least(&length) > 0 && g.most(&length) <= LONGEST_FFT).then_some(())?;
-    let (text, rank) = g.pick(TRANSFORMS);
-    let rows = match g.rng.u32(..3) {
-        _ if rank == 2 => Some(g.pick(&[2, 4, 6, 8]).into()),
-        0 => None,
-        _ => Some(g.size()),
-    };
-    let lengths: Vec<_> = rows.into_iter().chain([length]).collect();
-    let float = g.pick(&[Element::F32, Element::F64]);
-    let whole =
-        Some(array_of(&lengths, &Type::Scalar(float))).filter(|whole| g.is_possible(whole))?;
-    let source = g.term(&whole, fuel / 2);
-    let (function, rounding) = (below(lengths.len() - rank, text), below(lengths.len(), "round"));
-    // Only `--strict-fp` has floats that are not whole, and it allows no error at all.
-    let value = Term::new(&whole, format!("{rounding} ({function} $)"), [g.tamed(source, LARGEST)]);
-    let most = LARGEST
-        * LARGEST
-        * g.count(&array_of(&lengths[lengths.len() - rank..], &INT)).into_iter().fold(1, i64::max)
-            as f64;
-    Some(g.observing(value.reaching(2.0 * most), ty, fuel / 4))
-}
-
 fn library(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     let (mut lengths, mut scalar) = (Vec::new(), ty);
     while let Type::Array(length, element) = scalar {
@@ -120,31 +73,28 @@ fn library(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
         .then_some(())?;
     g.can_afford(product(g.values(&terms), g.count(ty))).then_some(())?;
 
-    let mut parts = Vec::new();
-    let mut definitions = String::new();
-    let mut text = text;
-    for (at, argument) in arguments.iter().chain([&source]).enumerate() {
-        let (name, term) =
-            (g.name(), g.term(argument, if at == arguments.len() { fuel / 2 } else { 0 }));
+    // Each argument is named, so that no map computes it again.
+    let (mut parts, mut definitions) = (Vec::new(), String::new());
+    let mut name_argument = |ty: &Type, fuel| {
+        let (name, term) = (g.name(), g.term(ty, fuel));
         parts.push(g.tamed(term, LARGEST));
         definitions += &format!("let {name} = $ in ");
-        text = text.replacen('$', &name, 1);
-        if at == arguments.len() {
-            // `min` and `max` may give either zero, and adding 0 makes both the same.
-            let one_zero = g.one_zero(element);
-            text = format!("({text} : {result})");
-            if !one_zero.is_empty() {
-                text = format!("{} {text}", below(inner.len(), &format!("fun v -> v{one_zero}")));
-            }
-            text = format!("{} {name}", below(outer.len(), &format!("fun {name} -> {text}")));
-        }
+        name
+    };
+    let text = arguments.iter().fold(text, |text, ty| text.replacen('$', &name_argument(ty, 0), 1));
+    let source = name_argument(&source, fuel / 2);
+    let mut text = format!("({} : {result})", text.replace('$', "row"));
+    let one_zero = g.one_zero(element);
+    if !one_zero.is_empty() {
+        text = format!("{} {text}", below(inner.len(), &format!("fun v -> v{one_zero}")));
     }
-    Some(Term::new(ty, definitions + &text, parts).reaching(magnitude))
+    let function = below(outer.len(), &format!("fun row -> {text}"));
+    Some(Term::new(ty, format!("{definitions}{function} {source}"), parts).reaching(magnitude))
 }
 
 impl Generator {
     /// Whether no length is negative, and a value can be afforded here.
-    fn is_possible(&mut self, ty: &Type) -> bool {
+    pub(super) fn is_possible(&mut self, ty: &Type) -> bool {
         match ty {
             Type::Array(length, element) => {
                 self.array(length, element).is_some() && self.is_possible(element)

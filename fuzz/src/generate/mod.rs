@@ -21,6 +21,7 @@ mod library;
 mod reductions;
 mod scalars;
 mod tables;
+mod transforms;
 mod views;
 
 use crate::program::{Checks, INT, Kind, Program, SAMPLES, Sample, Size, SizeVar, Term, Type};
