@@ -12,7 +12,7 @@ pub(super) const RULES: &[Rule<Element>] = &[
     (3, bits),
     (4, divide),
     (4, inexact),
-    (1, super::tables::rounded),
+    (3, super::tables::rounded),
     (3, convert),
     (6, complex),
     (12, compare),
