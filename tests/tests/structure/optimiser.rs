@@ -168,3 +168,23 @@ fn rows_beyond_a_border_are_read_where_they_lie() {
       let main (kernel : [5][5]f32) (img : [h][w]f32) = correlate2 kernel (pad2 <2> <2> mirror img)";
     assert_eq!(workspace("--size h=100 --size w=500", source), "0 bytes");
 }
+
+#[test]
+fn the_report_names_each_update_that_copies() {
+    let copies = |body: &str| {
+        let source = format!("let main (x : [n]int) (i : [n]) = let a = scan (+) 0 x in {body}");
+        let report = emit("report", "", &source);
+        let section = report.split("copies for updates:").nth(1).unwrap();
+        section.split("  loops:").next().unwrap().trim().to_owned()
+    };
+    assert_eq!(copies("update (update a i 0) (wrap (i + 1)) 1"), "none");
+    for (body, reason) in [
+        ("update x i (sum a)", "`update x i (sum a)`: the old array is an argument of the entry"),
+        ("(update a i 0, a)", "`update a i 0`: the old array is used again"),
+        ("let r = reverse a in (update a i 0, r)", "`reverse a`: this view is used after an update"),
+        ("update (if i > 2 then x else a) i 0", "comes from one that cannot be overwritten"),
+        ("(fold (fun b j -> update b j b[i]) a (iota <n>), a)", "the old array is used again"),
+    ] {
+        assert!(copies(body).contains(reason), "{body}: {}", copies(body));
+    }
+}
