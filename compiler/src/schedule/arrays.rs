@@ -1,56 +1,18 @@
 //! Whole arrays: allocating, subscripting, copying and updating them, in memory or in registers.
 
-use super::code::{POINTER, Placed};
+use super::code::POINTER;
+use super::code::Structured;
+use super::cost::GUESSED_TRIPS;
 use super::loops::Site;
-use super::value::{Addr, Array, Copies, Registers, Val, count_of};
+use super::value::{Addr, Array, Copies, Val, count_of};
 use super::{Decision, Lowered, Tile, Writer};
 use crate::ir::{Op, Stmt, Var};
 use crate::lir::{self, Binary, Expr, Value};
 use crate::scalar::{Scalar, ScalarType};
-use std::rc::Rc;
 
 /// An array of at most this many elements may live in registers.
 pub const MOST_IN_REGISTERS: usize = 32;
-/// The largest buffer that goes on the machine's stack.
-const LARGEST_ON_STACK: u64 = 8 << 10;
-
 impl<'a> Writer<'a, '_> {
-    /// The size of an array, or the largest number if that overflows.
-    pub(super) fn bytes(&mut self, unit: usize, dims: &[Addr]) -> Value {
-        let known = dims.iter().filter_map(Addr::as_constant);
-        let known = known.fold(unit as u64, |bytes, dim| bytes.saturating_mul(dim as u64));
-        let known = self.code.constant(known as i64);
-        dims.iter().filter(|dim| dim.as_constant().is_none()).fold(known, |bytes, dim| {
-            let dim = self.code.int(dim);
-            self.code.binary(Binary::MulSaturating, bytes, dim)
-        })
-    }
-
-    /// A new array for each of `lanes` lanes, with the lanes innermost.
-    fn allocate_for(&mut self, scalar: ScalarType, dims: Vec<Addr>, lanes: usize) -> Array {
-        let bytes = self.bytes(scalar.bytes() * lanes, &dims);
-        let expr = match self.code.definition(bytes) {
-            Some(Expr::Literal(bits))
-                if bits[0] <= LARGEST_ON_STACK.min(self.code.stack_left as u64) =>
-            {
-                let bytes = bits[0] as usize;
-                self.code.stack_left -= bytes;
-                Expr::Stack(bytes)
-            }
-            _ => Expr::Allocate(bytes),
-        };
-        let base = self.code.emit(POINTER, expr);
-        let offset = if lanes == 1 { Addr::default() } else { Addr::var(self.code.lane(lanes)) };
-        Array { offset, ..Array::dense(scalar, base, dims, lanes) }.owned()
-    }
-
-    /// A new array for every lane and copy of the tile.
-    pub(super) fn allocate(&mut self, scalar: ScalarType, dims: &[Addr]) -> Copies<Array> {
-        (0..self.tile.copies)
-            .map(|_| self.allocate_for(scalar, dims.to_vec(), self.tile.lanes))
-            .collect()
-    }
-
     /// The memory in which to compute an array: where it is wanted, or else a new buffer. Lanes
     /// that lie apart there are better filled afterwards, by a transposing copy.
     pub(super) fn place_for(&mut self, var: Var, stmt: &Stmt) -> Lowered<Copies<Array>> {
@@ -60,7 +22,7 @@ impl<'a> Writer<'a, '_> {
         let dims = self.dims(var)?;
         if let Some(wanted) = self.destination(var)
             && let strides = &wanted.get(0).strides
-            && (!(self.is_scattered(wanted.get(0)) && strides.contains(&1.into()))
+            && (!(self.code.is_scattered(wanted.get(0)) && strides.contains(&1.into()))
                 || strides.last() == Some(&1.into()) && self.transposes(stmt))
         {
             self.note(var, stmt.span, Decision::InPlace);
@@ -94,88 +56,15 @@ impl<'a> Writer<'a, '_> {
         Ok(places)
     }
 
-    pub(super) fn registers(&self, scalar: ScalarType, dims: Vec<usize>, values: Vec<Val>) -> Val {
-        Val::Registers(Rc::new(Registers { scalar, dims, values, depth: self.code.depth() }))
-    }
-
-    /// An array as memory. One in registers is stored once, in the block that defines it.
-    pub(super) fn in_memory(&mut self, val: &Val) -> Array {
-        let registers = match val {
-            Val::Array(array) => return (**array).clone(),
-            Val::Registers(registers) => registers,
-            other => unreachable!("{other:?} is used as an array"),
-        };
-        let inner = self.code.suspend(registers.depth);
-        let is_this =
-            |key: &Placed| matches!(key, Placed::Spill(known) if Rc::ptr_eq(known, registers));
-        let known = self
-            .code
-            .current()
-            .placed
-            .iter()
-            .rfind(|(key, _)| is_this(key))
-            .map(|(_, a)| a.clone());
-        let array = known.unwrap_or_else(|| {
-            let array = self.spill(registers, self.lanes(val));
-            self.code.current().placed.push((Placed::Spill(registers.clone()), array.clone()));
-            array
-        });
-        self.code.resume(inner);
-        array
-    }
-
-    fn spill(&mut self, registers: &Registers, lanes: usize) -> Array {
-        let dims: Vec<_> = registers.dims.iter().map(|&dim| Addr::constant(dim as i64)).collect();
-        if let Some(contents) = registers.values.iter().map(Val::as_constant).collect() {
-            return Array::dense(registers.scalar, self.constant("literal", contents), dims, 1);
-        }
-        let array = Array { is_owned: false, ..self.allocate_for(registers.scalar, dims, lanes) };
-        self.in_tile(Tile { lanes, ..Tile::scalar(false) }, |this| {
-            this.store_all(&array, &registers.values)
-        });
-        array
-    }
-
-    fn store_all(&mut self, to: &Array, values: &[Val]) {
-        match (to.dims.len(), to.merged()) {
-            (1, _) => self.store_run(to, &Addr::default(), values),
-            (_, Some(flat)) => self.store_all(&flat, values),
-            (_, None) => {
-                let rows = to.dims[0].as_constant().unwrap_or(1).max(1) as usize;
-                for (row, k) in values.chunks((values.len() / rows).max(1)).zip(0..) {
-                    self.store_all(&to.row(&k.into()), row);
-                }
-            }
-        }
-    }
-
     pub(super) fn index(&mut self, args: &[Val]) -> Lowered<Val> {
         let subscripts: Vec<_> = args[1..].iter().map(|arg| arg.int().clone()).collect();
         match &args[0] {
             Val::PendingTable(pending) => {
                 let table = self.table_for(pending, &subscripts)?;
-                Ok(self.load(&table.at(&subscripts)))
+                Ok(self.code.load(&table.at(&subscripts)))
             }
-            array => Ok(self.subscript(array, &subscripts)),
+            array => Ok(self.code.subscript(array, &subscripts)),
         }
-    }
-
-    pub(super) fn subscript(&mut self, array: &Val, subscripts: &[Addr]) -> Val {
-        if let Val::Registers(registers) = array
-            && let Some(range) = registers.range(subscripts)
-        {
-            let (dims, values) = (&registers.dims[subscripts.len()..], &registers.values[range]);
-            return match dims {
-                [] => values[0].clone(),
-                _ => self.registers(registers.scalar, dims.to_vec(), values.to_vec()),
-            };
-        }
-        let array = self.in_memory(array);
-        if let Some(channel) = self.load_channel(&array, subscripts) {
-            return channel;
-        }
-        let selected = array.at(subscripts);
-        if selected.dims.is_empty() { self.load(&selected) } else { selected.into() }
     }
 
     /// Copies a scalar or an array to a place that it does not overlap, unless it is there.
@@ -188,22 +77,22 @@ impl<'a> Writer<'a, '_> {
             Val::Registers(registers) if registers.values.len() <= 2 * MOST_IN_REGISTERS => {
                 let dims = registers.dims.iter().map(|&dim| Addr::constant(dim as i64)).collect();
                 let start = self.code.current().stmts.len();
-                self.store_all(&Array { dims, ..to.clone() }, &registers.values);
+                self.code.store_all(&Array { dims, ..to.clone() }, &registers.values);
                 let added = &self.code.current().stmts[start..];
                 let stores = added.iter().filter(|s| matches!(s, lir::Stmt::Store { .. })).count();
-                if self.tile.lanes > 1 && 2 * stores >= self.options.machine.vector_registers {
+                if self.code.tile.lanes > 1 && 2 * stores >= self.options.machine.vector_registers {
                     self.code.push(lir::Stmt::Apart(stores));
                 }
             }
             Val::Registers(_) | Val::Array(_) => {
-                let from = self.in_memory(val);
+                let from = self.code.in_memory(val);
                 if !from.is_at(to) {
-                    let tile = Tile { copies: 1, run_of: None, ..self.tile };
+                    let tile = Tile { copies: 1, run_of: None, ..self.code.tile };
                     let to = Array { dims: from.dims.clone(), ..to.clone() };
                     self.in_tile(tile, |this| this.copy(&Copies::one((to, from))))?;
                 }
             }
-            _ => self.store(to, val),
+            _ => self.code.store(to, val),
         }
         Ok(())
     }
@@ -211,20 +100,21 @@ impl<'a> Writer<'a, '_> {
     fn copy(&mut self, pairs: &Copies<(Array, Array)>) -> Lowered<()> {
         let (to, from) = pairs.get(0);
         if to.dims.is_empty() {
-            let val = self.load(from);
-            self.store(to, &val);
+            let val = self.code.load(from);
+            self.code.store(to, &val);
             return Ok(());
         }
         if let Some(merged) = to.merged().zip(from.merged()) {
             return self.copy(&Copies::one(merged));
         }
-        if to.strides == [1.into()] && self.is_scattered(to) {
-            return self.store_by_squares(to, &to.dims[0], &|this, k| Ok(this.load(&from.row(&k))));
+        if to.strides == [1.into()] && self.code.is_scattered(to) {
+            return self
+                .store_by_squares(to, &to.dims[0], &|this, k| Ok(this.code.load(&from.row(&k))));
         }
         let element = |this: &mut Self, index: &Addr| {
             this.copy(&Copies::one((to.row(index), from.row(index))))
         };
-        if self.tile.lanes > 1 {
+        if self.code.tile.lanes > 1 {
             return self.count(&Addr::default(), &to.dims[0], |this, index| element(this, &index));
         }
         let site = Site::of_copy(to);
@@ -239,9 +129,9 @@ impl<'a> Writer<'a, '_> {
             Val::Registers(registers) => {
                 registers.dims.iter().map(|&dim| (dim as i64).into()).collect()
             }
-            other => self.in_memory(other).dims,
+            other => self.code.in_memory(other).dims,
         };
-        let places = self.allocate(vals.get(0).scalar(), &dims);
+        let places = self.code.allocate(vals.get(0).scalar(), &dims);
         self.assign(&places, vals).map(|()| places)
     }
 
@@ -259,7 +149,11 @@ impl<'a> Writer<'a, '_> {
         {
             let mut values = old.values.clone();
             values[range.start] = value.clone();
-            return Ok(vec![Copies::one(self.registers(old.scalar, old.dims.clone(), values))]);
+            return Ok(vec![Copies::one(self.code.registers(
+                old.scalar,
+                old.dims.clone(),
+                values,
+            ))]);
         }
         let array = self.writable(stmt, 0, stmt.results[0], stmt.results[0])?.get(0).clone();
         self.assign_together(vec![(Copies::one(array.at(&subscripts)), args[1].clone())])?;
@@ -301,7 +195,7 @@ impl<'a> Writer<'a, '_> {
                 scalar => values.push(scalar),
             }
         }
-        self.registers(self.active.function.ty(var).scalar, dims, values)
+        self.code.registers(self.active.function.ty(var).scalar, dims, values)
     }
 
     pub(super) fn flatten(
@@ -313,7 +207,7 @@ impl<'a> Writer<'a, '_> {
         let flat = |this: &Self, val: &Val| match val {
             Val::Registers(rows) => {
                 let dims = [&[rows.dims[0] * rows.dims[1]], &rows.dims[2..]].concat();
-                Some(this.registers(rows.scalar, dims, rows.values.clone()))
+                Some(this.code.registers(rows.scalar, dims, rows.values.clone()))
             }
             Val::Array(array) => {
                 Some(this.passed_on(stmt, Array { dims: dims.clone(), ..array.merged()? }.into()))
@@ -325,7 +219,7 @@ impl<'a> Writer<'a, '_> {
         }
         self.note_copy_if_updated(stmt.results[0], stmt, super::copies::ROWS_APART);
         let places = self.place_for(stmt.results[0], stmt)?;
-        let rows = self.in_memory(nested.get(0)).dims;
+        let rows = self.code.in_memory(nested.get(0)).dims;
         let split = places.map(|place| {
             let strides = [&[&place.strides[0] * &rows[1]], &place.strides[..]].concat();
             Array { dims: rows.clone(), strides, ..place.clone() }
@@ -368,24 +262,35 @@ impl<'a> Writer<'a, '_> {
 
     /// A dense copy in the task's frames, which a pointer and lengths describe, and its bytes.
     pub(super) fn detached(&mut self, val: &Val) -> Lowered<(Array, Value)> {
-        let from = self.in_memory(val);
-        let bytes = self.bytes(from.scalar.bytes(), &from.dims);
+        let from = self.code.in_memory(val);
+        let bytes = self.code.bytes(from.scalar.bytes(), &from.dims);
         let base = self.code.emit(POINTER, Expr::Allocate(bytes));
         let copy = Array::dense(from.scalar, base, from.dims.clone(), 1);
         self.assign_one(&copy, &from.into()).map(|()| (copy, bytes))
     }
-}
 
-impl Registers {
-    /// The values that constant subscripts select. Code that never runs may be out of bounds.
-    fn range(&self, subscripts: &[Addr]) -> Option<std::ops::Range<usize>> {
-        let (mut start, mut count) = (0, self.values.len());
-        for (subscript, &dim) in subscripts.iter().zip(&self.dims) {
-            let index =
-                usize::try_from(subscript.as_constant()?).ok().filter(|&index| index < dim)?;
-            count /= dim;
-            start += index * count;
+    /// Fills a contiguous row in each lane, as many elements at a time as there are lanes.
+    pub(super) fn store_by_squares(
+        &mut self,
+        row: &Array,
+        length: &Addr,
+        element: &dyn Fn(&mut Self, Addr) -> Lowered<Val>,
+    ) -> Lowered<()> {
+        let lanes = self.code.tile.lanes as i64;
+        let run = |this: &mut Self, first: Addr, count: i64| {
+            let vals =
+                (0..count).map(|k| element(this, &first + k)).collect::<Lowered<Vec<_>>>()?;
+            this.code.store_run(row, &first, &vals);
+            Ok(())
+        };
+        let squares = self.code.combine(Binary::Div, length, &lanes.into());
+        self.count_about(&Addr::default(), &squares, GUESSED_TRIPS / lanes as f64, |this, k| {
+            run(this, k * lanes, lanes)
+        })?;
+        let done = squares * lanes;
+        match (length - &done).as_constant() {
+            Some(rest) => run(self, done, rest),
+            None => self.count_about(&done, length, 2.0, |this, index| run(this, index, 1)),
         }
-        Some(start..start + count)
     }
 }

@@ -4,7 +4,8 @@
 //!
 //!     build j -> f x[…, j]     ==>     for each band:  p = x[…, band];  build j in band -> f p[j]
 
-use super::access::Pattern;
+use super::code::Pattern;
+use super::code::Structured;
 use super::loops::{Choice, Site};
 use super::value::{Addr, Array, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer};
@@ -53,8 +54,8 @@ impl<'a> Writer<'a, '_> {
         length: &Addr,
         plainly: &dyn Fn(&mut Self) -> Lowered<()>,
     ) -> Lowered<()> {
-        let is_hot = !self.is_trial && !self.tile.is_cold;
-        let applies = is_hot && site.has_call && choice.lanes > 1 && self.tile.is_single();
+        let is_hot = !self.code.omits_rare_code && !self.code.tile.is_cold;
+        let applies = is_hot && site.has_call && choice.lanes > 1 && self.code.tile.is_single();
         let columns = if applies { self.columns(stmt, places, choice.lanes) } else { Vec::new() };
         let plainly = &|this: &mut Self| this.without_lodger(stmt, plainly);
         let Some(Columns { array, .. }) = columns.first() else { return plainly(self) };
@@ -95,7 +96,8 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn lodging(&mut self, var: Var) -> Option<Copies<Array>> {
         let reader = *self.active.plan.column_readers.get(&var)?;
         self.active.lodgers.remove(&reader.results[0]);
-        let is_hot = self.tile.is_single() && !self.is_trial && !self.tile.is_cold;
+        let is_hot =
+            self.code.tile.is_single() && !self.code.omits_rare_code && !self.code.tile.is_cold;
         let (dims, result) = (self.dims(var).ok()?, reader.results[0]);
         let wanted = self.destination(result).filter(|_| is_hot)?.get(0).clone();
         let bytes =
@@ -145,11 +147,11 @@ impl<'a> Writer<'a, '_> {
                 && matches!(self.var(view.source).get(0), Val::Array(_))
                 && let Ok(vals) = self.view(view, var)
             {
-                found.push((self.in_memory(vals.get(0)), Role::View(var)));
+                found.push((self.code.in_memory(vals.get(0)), Role::View(var)));
             }
         }
         let column = |(array, role): (Array, Role)| {
-            let (offset, Pattern::Strided(across)) = self.pattern(&array.offset) else {
+            let (offset, Pattern::Strided(across)) = self.code.pattern(&array.offset) else {
                 return None;
             };
             let [down] = &array.strides[..] else { return None };
@@ -263,8 +265,8 @@ impl<'a> Writer<'a, '_> {
                 None => {
                     // Two more rows keep the vectors of a row out of each other's cache sets.
                     let dims = [(room + 1).into(), &array.dims[0] + 2];
-                    let tile = Tile { lanes, ..self.tile };
-                    let buffer = self.in_tile(tile, |this| this.allocate(array.scalar, &dims));
+                    let tile = Tile { lanes, ..self.code.tile };
+                    let buffer = self.in_tile(tile, |this| this.code.allocate(array.scalar, &dims));
                     let dims = vec![room.into(), array.dims[0].clone()];
                     let buffer = Array { dims, is_owned: false, ..buffer.get(0).clone() };
                     spare.extend(matches!(role, Role::Result(_)).then(|| buffer.clone()));
@@ -289,8 +291,8 @@ impl<'a> Writer<'a, '_> {
             let (mut far, near) = (array.row(row), buffer.at(&[k.clone(), row.clone()]));
             far.offset = far.offset + &start(this, &k) + &lane;
             let (to, from) = if is_out { (far, near) } else { (near, far) };
-            let val = this.load(&from);
-            this.store(&to, &val);
+            let val = this.code.load(&from);
+            this.code.store(&to, &val);
             Ok(())
         };
         self.in_tile(Tile { lanes, ..Tile::scalar(false) }, |this| {

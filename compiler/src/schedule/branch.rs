@@ -2,11 +2,12 @@
 
 use super::carry::{Cells, Start};
 use super::code::BOOL;
+use super::code::Structured;
 use super::cost::GUESSED_TRIPS;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer};
 use crate::ir::{Op, Region, Stmt, Var};
-use crate::lir::{self, Binary, Slot, Type, Unary, Value};
+use crate::lir::{self, Binary, Slot, Type, Unary};
 use std::cell::RefCell;
 
 /// The most operations that are unrolled in what seldom runs.
@@ -50,8 +51,8 @@ impl<'a> Writer<'a, '_> {
         if let Some(known) = condition.as_constant().filter(|_| repetition.is_none()) {
             return arm(self, usize::from(!known.as_bool()));
         }
-        let lanes = self.lanes(&condition);
-        let condition = self.value(&condition, lanes);
+        let lanes = self.code.lanes(&condition);
+        let condition = self.code.scalar(&condition, lanes);
         if lanes == 1 {
             let (then, otherwise) =
                 (self.block(|this| arm(this, 0))?, self.block(|this| arm(this, 1))?);
@@ -65,23 +66,13 @@ impl<'a> Writer<'a, '_> {
         for (side, taken) in
             [condition, self.code.unary(Unary::Not, condition)].into_iter().enumerate()
         {
-            let mask = self.masked(taken);
-            let any = self.any(mask);
-            self.in_tile(Tile { mask: Some(mask), ..self.tile }, |this| {
+            let mask = self.code.masked(taken);
+            let any = self.code.any(mask);
+            self.in_tile(Tile { mask: Some(mask), ..self.code.tile }, |this| {
                 this.when(any, |this| arm(this, side))
             })?;
         }
         Ok(())
-    }
-
-    /// Those of these lanes that are on.
-    pub(super) fn masked(&mut self, lanes: Value) -> Value {
-        match self.tile.mask {
-            Some(mask) if self.code.ty(lanes).lanes > 1 => {
-                self.code.binary(Binary::And, mask, lanes)
-            }
-            _ => lanes,
-        }
     }
 
     /// Writes a region, and hands what it ends with to the results or to the loop's next round.
@@ -108,11 +99,11 @@ impl<'a> Writer<'a, '_> {
         for ((lanes, vals), varying) in
             cells.lanes().zip(&vals).zip(varying.borrow_mut().iter_mut())
         {
-            if lanes.is_some_and(|lanes| self.lanes(vals.get(0)) > lanes) {
+            if lanes.is_some_and(|lanes| self.code.lanes(vals.get(0)) > lanes) {
                 (*varying, fits) = (true, false);
             }
         }
-        let going_on = match self.tile.mask.filter(|_| *diverges) {
+        let going_on = match self.code.tile.mask.filter(|_| *diverges) {
             Some(mask) => {
                 let others = self.code.get(*again);
                 self.code.binary(Binary::Or, others, mask)
@@ -127,7 +118,7 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn repeat(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let first = self.first_state(stmt);
         let mut varying: Vec<_> =
-            first.iter().map(|vals| !self.is_uniform(vals)).chain([false]).collect();
+            first.iter().map(|vals| !self.code.is_uniform(vals)).chain([false]).collect();
         loop {
             let checkpoint = self.code.checkpoint();
             let (results, found) = self.try_repeat(stmt, &first, &varying)?;
@@ -162,7 +153,7 @@ impl<'a> Writer<'a, '_> {
         varying: &[bool],
     ) -> Lowered<(Cells, Vec<bool>)> {
         let body = &stmt.regions[0];
-        let (lanes, diverges) = (self.tile.lanes, varying[first.len()]);
+        let (lanes, diverges) = (self.code.tile.lanes, varying[first.len()]);
         let mut reused = Vec::new();
         for (k, &state) in body.params.iter().enumerate() {
             let is_updated = self.active.plan.ownership.updated_states.contains(&state);
@@ -192,21 +183,22 @@ impl<'a> Writer<'a, '_> {
 
         let flags = Type { lanes: if diverges { lanes } else { 1 }, ..BOOL };
         let again = self.code.slot(flags);
-        let all = self.tile.mask.filter(|_| diverges).unwrap_or_else(|| self.code.filled(flags, 1));
+        let all =
+            self.code.tile.mask.filter(|_| diverges).unwrap_or_else(|| self.code.filled(flags, 1));
         self.code.push(lir::Stmt::Set(again, all));
         let repetition =
             Repetition { state, again, diverges, varying: RefCell::new(varying.to_vec()) };
         let mut goes_on = all;
         let block = self.block(|this| {
-            let mask = if diverges { Some(this.code.get(again)) } else { this.tile.mask };
+            let mask = if diverges { Some(this.code.get(again)) } else { this.code.tile.mask };
             let none = this.code.filled(flags, 0);
             this.code.push(lir::Stmt::Set(again, none));
             this.read(&repetition.state)?;
-            this.in_tile(Tile { mask, ..this.tile }, |this| {
+            this.in_tile(Tile { mask, ..this.code.tile }, |this| {
                 this.deliver(body, &results, Some(&repetition))
             })?;
             let flags = this.code.get(again);
-            goes_on = this.any(flags);
+            goes_on = this.code.any(flags);
             this.end_round(&repetition.state, Some(goes_on))
         })?;
         self.push_loop(&repetition.state, lir::Stmt::Repeat { body: block, again: goes_on });
@@ -245,13 +237,13 @@ impl<'a> Writer<'a, '_> {
                 first = step(self, i.into(), vec![None; states.len()])?;
             }
         } else {
-            let decision = if self.tile.lanes > 1 {
+            let decision = if self.code.tile.lanes > 1 {
                 Decision::LaneWise
             } else {
                 Decision::NotVectorised("its order matters")
             };
             self.note(index, stmt.span, decision);
-            let lanes = self.tile.lanes;
+            let lanes = self.code.tile.lanes;
             let cells = self.state_cells(
                 states,
                 Start { counts_closures: self.makes_closures(stmt), ..first[..].into() },
@@ -282,14 +274,14 @@ impl<'a> Writer<'a, '_> {
         let most = match () {
             () if self.reads_registers(stmt) => super::arrays::MOST_IN_REGISTERS as i64,
             // The copies of a tile may then turn out to share their loads.
-            () if self.tile.lanes > 1 && self.tile.copies > 1 => 16,
+            () if self.code.tile.lanes > 1 && self.code.tile.copies > 1 => 16,
             () => 8,
         };
         self.options.level > crate::options::OptLevel::O0
             && stmt.args[0].int().as_constant().is_some_and(|length| length <= most)
             && stmt.args.iter().all(|arg| self.active.function.array(arg).is_none())
             && self.fits_unrolled(stmt)
-            && (!self.tile.is_cold
+            && (!self.code.tile.is_cold
                 || self.reads_registers(stmt)
                 || self.weight(stmt).is_some_and(|weight| weight <= RARE_UNROLLING))
     }

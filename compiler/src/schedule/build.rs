@@ -1,6 +1,7 @@
 //! Writes a `build`: as strides if it is a view, as straight-line code if it is small, or as a loop.
 
 use super::arrays::MOST_IN_REGISTERS;
+use super::code::Structured;
 use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val, count_of};
 use super::views::View;
@@ -60,7 +61,7 @@ impl<'a> Writer<'a, '_> {
 
     /// Whether a `build`, lane-wise, can fill rows that lie apart by squares that it transposes.
     pub(super) fn transposes(&mut self, stmt: &Stmt) -> bool {
-        let is_single_tile = self.tile.lanes > 1 && self.tile.copies == 1;
+        let is_single_tile = self.code.tile.lanes > 1 && self.code.tile.copies == 1;
         (is_single_tile && stmt.op == Op::Build && stmt.results.len() == 1)
             && match stmt.regions[0].stmts.last() {
                 Some(inner) if self.active.function.ty(stmt.results[0]).dims.len() > 1 => {
@@ -69,7 +70,7 @@ impl<'a> Writer<'a, '_> {
                 }
                 _ => {
                     let length = stmt.args[0].int().as_constant();
-                    length.is_none_or(|length| length >= self.tile.lanes as i64)
+                    length.is_none_or(|length| length >= self.code.tile.lanes as i64)
                         && stmt.regions[0].stmts.iter().all(|each| each.regions.is_empty())
                         && self.region_weight(&stmt.regions[0]).is_some_and(|w| w <= LIGHT_ELEMENT)
                 }
@@ -83,7 +84,7 @@ impl<'a> Writer<'a, '_> {
         length: &Addr,
     ) -> Option<Lowered<()>> {
         let (row, body) = (places.first()?.get(0), &stmt.regions[0]);
-        (row.strides == [1.into()] && self.is_scattered(row) && self.transposes(stmt))
+        (row.strides == [1.into()] && self.code.is_scattered(row) && self.transposes(stmt))
             .then_some(())?;
         self.note(body.params[0], stmt.span, Decision::LaneWise);
         Some(self.store_by_squares(row, length, &|this, index| {
@@ -101,7 +102,7 @@ impl<'a> Writer<'a, '_> {
         version: u32,
     ) -> Lowered<()> {
         let body = &stmt.regions[0];
-        let may_take_lanes = self.tile.lanes == 1 && self.options.level >= OptLevel::O2;
+        let may_take_lanes = self.code.tile.lanes == 1 && self.options.level >= OptLevel::O2;
         let own_rows = if may_take_lanes { self.own_rows(stmt) } else { Vec::new() };
         self.pieces(stmt, stretch, &|this, mut site, piece| {
             site.piece = site.piece << 2 | version;
@@ -140,7 +141,7 @@ impl<'a> Writer<'a, '_> {
     }
 
     pub(super) fn rows(&self, place: &Copies<Array>, indexes: &Copies<Addr>) -> Copies<Array> {
-        (0..self.tile.copies).map(|copy| place.get(copy).row(indexes.get(copy))).collect()
+        (0..self.code.tile.copies).map(|copy| place.get(copy).row(indexes.get(copy))).collect()
     }
 
     fn unrolls(&mut self, stmt: &Stmt) -> bool {
@@ -153,11 +154,11 @@ impl<'a> Writer<'a, '_> {
         else {
             return false;
         };
-        let is_alone = self.tile.lanes == 1 && !self.reads_registers(stmt);
+        let is_alone = self.code.tile.lanes == 1 && !self.reads_registers(stmt);
         let most = if is_alone { MOST_UNROLLED_ALONE } else { MOST_IN_REGISTERS as i64 };
         // An elementary function is much code, for what seldom runs.
-        let is_bulky =
-            self.tile.is_cold && stmt.any(&mut |each| matches!(each.op, Op::Prim(Prim::Math(_))));
+        let is_bulky = self.code.tile.is_cold
+            && stmt.any(&mut |each| matches!(each.op, Op::Prim(Prim::Math(_))));
         self.options.level > OptLevel::O0
             && (1..=most).contains(&largest)
             && self.fits_unrolled(stmt)
@@ -197,8 +198,8 @@ impl<'a> Writer<'a, '_> {
                 .flat_map(|place| (0..dim as i64).map(|k| place.row(&k.into())))
                 .collect();
         }
-        let values = places.iter().map(|place| self.load(place)).collect();
-        self.registers(array.scalar, dims.to_vec(), values)
+        let values = places.iter().map(|place| self.code.load(place)).collect();
+        self.code.registers(array.scalar, dims.to_vec(), values)
     }
 
     pub(super) fn view(&mut self, view: &View, var: Var) -> Lowered<Copies<Val>> {
@@ -226,7 +227,7 @@ impl<'a> Writer<'a, '_> {
             .map(Copies::count)
             .fold(sources.count(), usize::max);
         let one = |copy: usize| {
-            let source = self.in_memory(sources.get(copy));
+            let source = self.code.in_memory(sources.get(copy));
             let first =
                 source.at(&firsts.iter().map(|first| first.get(copy).clone()).collect::<Vec<_>>());
             let stride = |factors: &Vec<Copies<Addr>>| {

@@ -1,7 +1,7 @@
 //! Calls. A small callee is written in place. Any other gets a version for the strides of its
 //! arrays and the lanes of its caller, and writes its arrays to where the caller wants them.
 
-use super::access::Pattern;
+use super::code::Pattern;
 use super::code::{BOOL, INT, POINTER};
 use super::conventions::{Convention, Delivery};
 use super::value::{Addr, Array, Copies, Val, vector};
@@ -23,7 +23,6 @@ const RECURSIVE_CYCLES: f64 = 1e6;
 #[derive(Default)]
 pub struct Instances {
     known: FxHashMap<Key, Lowered<lir::FunctionId>>,
-    pub cycles: FxHashMap<lir::FunctionId, f64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -58,7 +57,7 @@ enum Passing {
 
 impl<'a> Writer<'a, '_> {
     pub(super) fn inlines(&mut self, callee: FunctionId) -> bool {
-        let most = if self.tile.lanes > 1 { UNROLLING_BUDGET } else { LIGHT_CALLEE };
+        let most = if self.code.tile.lanes > 1 { UNROLLING_BUDGET } else { LIGHT_CALLEE };
         let body = &self.analyses.program.function(callee).body;
         self.options.level > OptLevel::O0
             && self.analyses.conventions[&callee].may_give_views
@@ -103,7 +102,7 @@ impl<'a> Writer<'a, '_> {
         if size > LARGE_CALLEE && args.iter().any(|vals| self.has_rows_apart(vals.get(0))) {
             return Err("it calls a large function on rows of dynamic length");
         }
-        let (function, Tile { lanes, mask, .. }) = (self.active.function, self.tile);
+        let (function, Tile { lanes, mask, .. }) = (self.active.function, self.code.tile);
         let convention = &self.analyses.conventions[&callee];
         let owned = self.hand_over(stmt, convention, &mut args)?;
         let mut arguments = Vec::new();
@@ -132,8 +131,8 @@ impl<'a> Writer<'a, '_> {
                     self.pass(&array, &keeps, &mut arguments)
                 }
             } else {
-                let lanes = self.lanes(val);
-                arguments.push(self.value(val, lanes));
+                let lanes = self.code.lanes(val);
+                arguments.push(self.code.scalar(val, lanes));
                 Passing::Scalar { lanes }
             });
         }
@@ -175,9 +174,9 @@ impl<'a> Writer<'a, '_> {
         }
         arguments.extend(mask);
         let is_threaded = self.options.level >= OptLevel::O2 && lanes == 1;
-        let is_filling = self.tile.is_cold && self.tile.is_single();
+        let is_filling = self.code.tile.is_cold && self.code.tile.is_single();
         let may_thread =
-            self.tile.callees_may_thread || (is_recursive || is_filling) && is_threaded;
+            self.code.tile.callees_may_thread || (is_recursive || is_filling) && is_threaded;
         let (is_masked, takes_rows) = (mask.is_some(), !is_recursive && self.takes_rows(stmt));
         let key = Key {
             function: callee,
@@ -229,14 +228,14 @@ impl<'a> Writer<'a, '_> {
     /// Whether each lane has a contiguous row of its own, at a dynamic distance from the next.
     fn has_rows_apart(&mut self, val: &Val) -> bool {
         let Val::Array(array) = val else { return false };
-        let Pattern::Strided(stride) = self.pattern(&array.offset).1 else { return false };
+        let Pattern::Strided(stride) = self.code.pattern(&array.offset).1 else { return false };
         stride.as_constant().is_none() && array.strides.last() == Some(&1.into())
     }
 
     /// The array, or a copy of it, in which strides say where each lane's elements are.
     fn regular(&mut self, val: &Val) -> Lowered<Array> {
-        let array = self.in_memory(val);
-        let is_irregular = matches!(self.pattern(&array.offset).1, Pattern::Irregular)
+        let array = self.code.in_memory(val);
+        let is_irregular = matches!(self.code.pattern(&array.offset).1, Pattern::Irregular)
             || array.strides.iter().any(|stride| self.code.lanes_of(stride) > 1);
         Ok(if is_irregular {
             self.copied(&Copies::one(val.clone()))?.get(0).clone()
@@ -252,10 +251,10 @@ impl<'a> Writer<'a, '_> {
         keeps: &dyn Fn(i64) -> bool,
         arguments: &mut Vec<Value>,
     ) -> Passing {
-        let (first, pattern) = self.pattern(&array.offset);
+        let (first, pattern) = self.code.pattern(&array.offset);
         let across = if let Pattern::Strided(stride) = pattern { stride } else { Addr::default() };
         arguments.push(self.code.address(array.base, &first, array.scalar.bytes()));
-        let is_single = self.tile.lanes == 1;
+        let is_single = self.code.tile.lanes == 1;
         let known = |(position, stride): (usize, &Addr)| {
             let known = stride.as_constant().filter(|&s| keeps(s) || position == 0 && is_single);
             arguments.extend(known.is_none().then(|| self.code.int(stride)));
@@ -270,15 +269,14 @@ impl<'a> Writer<'a, '_> {
         if let Some(known) = self.shared.instances.known.get(&key) {
             return *known;
         }
-        let id = lir::FunctionId::new(self.shared.module.functions.len());
-        self.shared.module.functions.push(lir::Function::default());
+        let id = self.code.output.borrow_mut().declare();
         if is_recursive {
             let is_scattered =
                 |p: &Passing| matches!(p, Passing::Array { strides } if strides[0].is_none());
             let gathers = key.params.iter().chain(&key.results).any(is_scattered);
             let cycles = RECURSIVE_CYCLES * if gathers { 2.0 * key.lanes as f64 } else { 1.0 };
-            self.shared.instances.cycles.insert(id, cycles);
-            if self.is_trial {
+            self.code.output.borrow_mut().cycles.insert(id, cycles);
+            if self.code.omits_rare_code {
                 return Ok(id);
             }
         }
@@ -287,19 +285,7 @@ impl<'a> Writer<'a, '_> {
             Writer::new(self.analyses, self.sources, self.options, self.shared, key.function);
         match writer.version(&key) {
             Ok(results) => {
-                let code = std::mem::replace(
-                    &mut writer.code,
-                    super::code::Code::new(String::new(), false, 0),
-                );
-                let function = code.finish(results);
-                let cycles = super::cost::cycles(
-                    &function.body,
-                    &function,
-                    &self.shared.instances,
-                    self.options,
-                );
-                self.shared.instances.cycles.entry(id).or_insert(cycles);
-                self.shared.module.functions[id.index()] = function;
+                writer.code.finish(id, results);
                 Ok(id)
             }
             Err(refusal) => {
@@ -318,7 +304,7 @@ impl<'a> Writer<'a, '_> {
     fn version(&mut self, key: &Key) -> Lowered<Vec<Value>> {
         let function = self.active.function;
         let body = &function.body;
-        self.tile = Tile { lanes: key.lanes, ..Tile::scalar(key.may_thread) };
+        self.code.tile = Tile { lanes: key.lanes, ..Tile::scalar(key.may_thread) };
         if key.lanes > 1 {
             self.code.function.name += &format!(".lanes={}", key.lanes);
         }
@@ -351,7 +337,8 @@ impl<'a> Writer<'a, '_> {
             _ => None,
         };
         let wanted: Vec<_> = body.results.iter().zip(&key.results).map(place).collect();
-        self.tile.mask = key.is_masked.then(|| self.code.param(Type { lanes: key.lanes, ..BOOL }));
+        self.code.tile.mask =
+            key.is_masked.then(|| self.code.param(Type { lanes: key.lanes, ..BOOL }));
         if key.takes_rows {
             self.active.next_row = self.row_after(&arrays[0].1);
         }
@@ -381,7 +368,7 @@ impl<'a> Writer<'a, '_> {
                     if vals.get(0).is_closure() {
                         self.retain_closure(vals.get(0));
                     }
-                    returned.push(self.value(vals.get(0), key.lanes))
+                    returned.push(self.code.scalar(vals.get(0), key.lanes))
                 }
             }
         }
@@ -420,7 +407,7 @@ impl<'a> Writer<'a, '_> {
             known.map_or_else(|| Addr::var(self.code.param(INT)), Addr::constant)
         };
         let mut strides: Vec<_> = strides.iter().map(stride).collect();
-        let offset = strides.remove(0) * &Addr::var(self.code.lane(self.tile.lanes));
+        let offset = strides.remove(0) * &Addr::var(self.code.lane(self.code.tile.lanes));
         Array {
             scalar,
             base,

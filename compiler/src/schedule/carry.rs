@@ -1,5 +1,6 @@
 //! What crosses the end of a block: the results of a branch, and the state of a loop.
 
+use super::code::Structured;
 use super::code::{INT, POINTER};
 use super::copies::BROUGHT_FROM_ELSEWHERE;
 use super::pointers::{Marks, Pointer};
@@ -88,7 +89,7 @@ impl Cells {
 
 impl<'a> Writer<'a, '_> {
     pub(super) fn scalar_cell(&mut self, ty: ScalarType, lanes: usize) -> Cell {
-        let slots = (0..self.tile.copies).map(|_| self.code.slot(vector(ty, lanes))).collect();
+        let slots = (0..self.code.tile.copies).map(|_| self.code.slot(vector(ty, lanes))).collect();
         Cell::Scalar { ty, lanes, slots }
     }
 
@@ -109,7 +110,7 @@ impl<'a> Writer<'a, '_> {
                 .get(&var)
                 .and_then(|&source| inherited(self, source));
             cells.push(match reused {
-                _ if !ty.is_array() => self.scalar_cell(ty.scalar, self.tile.lanes),
+                _ if !ty.is_array() => self.scalar_cell(ty.scalar, self.code.tile.lanes),
                 _ if let Some(slots) = self.pointer_slots(var) => Cell::Shared(slots),
                 _ if let Some(pointer) = self.pointer_cell(var) => Cell::Pointer(pointer),
                 _ if ty.depends_on(&stmt.results) => return Err(OPEN_IN_LANES),
@@ -124,7 +125,7 @@ impl<'a> Writer<'a, '_> {
                 slots.0.iter().for_each(|&slot| self.code.push(lir::Stmt::Set(slot, zero)));
             }
         }
-        Ok(Cells { vars: stmt.results.clone(), cells, mask: self.tile.mask, marks: None })
+        Ok(Cells { vars: stmt.results.clone(), cells, mask: self.code.tile.mask, marks: None })
     }
 
     /// Cells for the state of a loop, holding its first values. A scalar has the lanes that
@@ -141,8 +142,8 @@ impl<'a> Writer<'a, '_> {
         for (position, &var) in vars.iter().enumerate() {
             let ty = self.active.function.ty(var);
             let cell = if ty.is_closure() && start.counts_closures {
-                (self.tile.lanes == 1).then_some(()).ok_or(super::closures::IN_LANES)?;
-                Cell::Closure((0..self.tile.copies).map(|_| self.code.slot(INT)).collect())
+                (self.code.tile.lanes == 1).then_some(()).ok_or(super::closures::IN_LANES)?;
+                Cell::Closure((0..self.code.tile.copies).map(|_| self.code.slot(INT)).collect())
             } else if !ty.is_array() {
                 self.scalar_cell(ty.scalar, lanes(position))
             } else if let Some(slots) = self.pointer_slots(var) {
@@ -185,7 +186,7 @@ impl<'a> Writer<'a, '_> {
         }
         borrowed.iter().rev().for_each(|&(position, _)| _ = first.remove(position));
         let has_pointers = cells.iter().any(|cell| matches!(cell, Cell::Pointer(_)));
-        let (mask, marks) = (self.tile.mask, has_pointers.then(|| self.marks()));
+        let (mask, marks) = (self.code.tile.mask, has_pointers.then(|| self.marks()));
         let mut cells = Cells { vars: vars.to_vec(), cells, mask, marks };
         let wanted = self.wanted(&cells);
         self.store_in(&cells, &wanted, &first)?;
@@ -313,11 +314,11 @@ impl<'a> Writer<'a, '_> {
     ) {
         for (copy, &slot) in slots.0.iter().enumerate() {
             let mut val = vals.get(copy).clone();
-            if let Some(mask) = self.tile.mask.filter(|_| self.tile.mask != own_mask) {
+            if let Some(mask) = self.code.tile.mask.filter(|_| self.code.tile.mask != own_mask) {
                 let old = Val::of(val.scalar(), self.code.get(slot));
-                val = self.select(&Val::of(ScalarType::Bool, mask), &val, &old);
+                val = self.code.select_val(&Val::of(ScalarType::Bool, mask), &val, &old);
             }
-            let value = self.value(&val, lanes);
+            let value = self.code.scalar(&val, lanes);
             self.code.push(lir::Stmt::Set(slot, value));
         }
     }

@@ -1,6 +1,7 @@
 //! Messages and threads. A message has a cell for each value. That of an array has its address,
 //! and one count of the owner of its memory.
 
+use super::code::Structured;
 use super::code::{BOOL, POINTER};
 use super::value::{Addr, Array, Copies, Val};
 use super::{Lowered, Writer};
@@ -14,14 +15,6 @@ use lsz_runtime::native::MESSAGE_HEADER;
 const CELL_BYTES: usize = 16;
 
 impl<'a> Writer<'a, '_> {
-    pub(super) fn heap(&mut self, call: HeapCall, arguments: &[Value]) -> Value {
-        self.code.current().allocates |=
-            !matches!(call, HeapCall::Retain | HeapCall::RetainClosure);
-        let result = self.code.value(POINTER);
-        self.code.push(lir::Stmt::Heap { result, call, arguments: arguments.to_vec() });
-        result
-    }
-
     fn ask(&mut self, call: ChannelCall, arguments: &[Value]) -> Value {
         let result = self.code.value(POINTER);
         self.code.push(lir::Stmt::Channel { result, call, arguments: arguments.to_vec() });
@@ -33,10 +26,10 @@ impl<'a> Writer<'a, '_> {
         stmt: &Stmt,
         args: &[Copies<Val>],
     ) -> Lowered<Vec<Copies<Val>>> {
-        self.tile.is_single().then_some(()).ok_or("it uses a channel")?;
+        self.code.tile.is_single().then_some(()).ok_or("it uses a channel")?;
         let args: Vec<_> = args.iter().map(|vals| vals.get(0).clone()).collect();
         let endpoint = |this: &mut Self| {
-            let bits = this.value(&args[args.len() - 1], 1);
+            let bits = this.code.scalar(&args[args.len() - 1], 1);
             this.code.convert(Conversion::Bits, bits, Element::Pointer)
         };
         let mut results = Vec::new();
@@ -92,7 +85,7 @@ impl<'a> Writer<'a, '_> {
                     self.retain_closure(val);
                 }
                 let cell = Array::dense(val.scalar(), self.word(message, position, 0), vec![], 1);
-                self.store(&cell, val);
+                self.code.store(&cell, val);
             }
         }
         Ok(message)
@@ -101,7 +94,7 @@ impl<'a> Writer<'a, '_> {
     fn read_message(&mut self, message: Value, vars: &[Var]) -> Lowered<Vec<Copies<Val>>> {
         let scalar = |this: &mut Self, position, scalar| {
             let cell = Array::dense(scalar, this.word(message, position, 0), Vec::new(), 1);
-            this.load(&cell)
+            this.code.load(&cell)
         };
         let pointer = |this: &mut Self, position, word| {
             let address = this.word(message, position, word);
@@ -115,7 +108,7 @@ impl<'a> Writer<'a, '_> {
             } else if vals.get(0).is_closure() {
                 self.adopt_closure(vals.get(0));
                 let closure = pointer(self, position, 0);
-                self.heap(HeapCall::HoldParts, &[closure]);
+                self.code.heap(HeapCall::HoldParts, &[closure]);
             }
         }
         Ok(vals)
@@ -126,43 +119,42 @@ impl<'a> Writer<'a, '_> {
         if let Some(&known) = self.shared.threads.get(&callee) {
             return Ok(known);
         }
-        let id = lir::FunctionId::new(self.shared.module.functions.len());
-        self.shared.module.functions.push(lir::Function::default());
+        let id = self.code.output.borrow_mut().declare();
         self.shared.threads.insert(callee, id);
         let mut writer =
             Writer::new(self.analyses, self.sources, self.options, self.shared, callee);
         let (body, captured) = (&writer.active.function.body, writer.code.param(POINTER));
         writer.read_message(captured, &body.params)?;
         crate::with_stack(|| writer.region(body, &[]))?;
-        self.shared.module.functions[id.index()] = writer.code.finish(Vec::new());
+        writer.code.finish(id, Vec::new());
         Ok(id)
     }
 
     fn bytes_of(&mut self, array: &Array) -> Value {
-        self.bytes(array.scalar.bytes(), &array.dims)
+        self.code.bytes(array.scalar.bytes(), &array.dims)
     }
 
     fn counted(&mut self, scalar: ScalarType, dims: Vec<Addr>) -> Array {
-        let bytes = self.bytes(scalar.bytes(), &dims);
-        Array::dense(scalar, self.heap(HeapCall::Allocate, &[bytes]), dims, 1)
+        let bytes = self.code.bytes(scalar.bytes(), &dims);
+        Array::dense(scalar, self.code.heap(HeapCall::Allocate, &[bytes]), dims, 1)
     }
 
     /// A dense copy in new memory that the current scope holds.
     pub(super) fn counted_copy(&mut self, val: &Val) -> Lowered<Array> {
-        let from = self.in_memory(val);
+        let from = self.code.in_memory(val);
         let copy = self.counted(from.scalar, from.dims.clone());
         self.assign_one(&copy, &from.into()).map(|()| copy)
     }
 
     /// The array, dense and in memory that a message may point to. It is copied only if it is not.
     pub(super) fn shareable(&mut self, val: &Val) -> Lowered<Array> {
-        let from = self.in_memory(val);
+        let from = self.code.in_memory(val);
         let dense = Array::dense(from.scalar, from.base, from.dims.clone(), 1);
-        let is_dense = self.has_strides(&from, &dense.strides);
+        let is_dense = self.code.has_strides(&from, &dense.strides);
         let share = |this: &mut Self| {
             let first = this.code.address(from.base, &from.offset, from.scalar.bytes());
             let bytes = this.bytes_of(&from);
-            this.heap(HeapCall::Share, &[first, bytes])
+            this.code.heap(HeapCall::Share, &[first, bytes])
         };
         if is_dense == self.code.filled(BOOL, 1) {
             return Ok(Array { base: share(self), ..dense });
@@ -186,18 +178,19 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn retained(&mut self, val: &Val) -> Lowered<[Value; 2]> {
         let array = self.shareable(val)?;
         let bytes = self.bytes_of(&array);
-        Ok([array.base, self.heap(HeapCall::Retain, &[array.base, bytes])])
+        Ok([array.base, self.code.heap(HeapCall::Retain, &[array.base, bytes])])
     }
 
     fn adopt(&mut self, owner: Value, array: &Array) {
         let bytes = self.bytes_of(array);
-        self.heap(HeapCall::Adopt, &[owner, array.base, bytes]);
+        self.code.heap(HeapCall::Adopt, &[owner, array.base, bytes]);
     }
 
     /// The slots of a result or a state that is handed on by pointer, if it is one.
     pub(super) fn pointer_slots(&mut self, var: Var) -> Option<[Slot; 2]> {
         let is_by_pointer = self.analyses.sharing().by_pointer.contains(&(self.active.id, var));
-        (is_by_pointer && self.tile.is_single()).then(|| [(); 2].map(|()| self.code.slot(POINTER)))
+        (is_by_pointer && self.code.tile.is_single())
+            .then(|| [(); 2].map(|()| self.code.slot(POINTER)))
     }
 
     /// Each write is followed by exactly one read.
@@ -224,7 +217,7 @@ impl<'a> Writer<'a, '_> {
     /// New memory for an array that is likely to be sent.
     pub(super) fn shared_place(&mut self, var: Var) -> Option<Copies<Array>> {
         let is_counted = self.analyses.sharing().counted.contains(&(self.active.id, var));
-        let dims = (is_counted && self.tile.is_single()).then(|| self.dims(var).ok())??;
+        let dims = (is_counted && self.code.tile.is_single()).then(|| self.dims(var).ok())??;
         Some(Copies::one(self.counted(self.active.function.ty(var).scalar, dims).owned()))
     }
 
@@ -250,7 +243,7 @@ impl<'a> Writer<'a, '_> {
         match vals.get(0) {
             Val::Array(array) if stmt.is_none() => {
                 let bytes = self.bytes_of(array);
-                self.heap(HeapCall::Lend, &[array.base, bytes]);
+                self.code.heap(HeapCall::Lend, &[array.base, bytes]);
             }
             // A table may be freed with its scope, so the messages share a copy.
             table if stmt.is_some_and(|stmt| matches!(stmt.op, Op::Table(_))) => {

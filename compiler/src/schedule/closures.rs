@@ -24,7 +24,7 @@ impl Writer<'_, '_> {
     }
 
     fn closure_address(&mut self, closure: &Val) -> Value {
-        let bits = self.value(closure, 1);
+        let bits = self.code.scalar(closure, 1);
         self.code.convert(Conversion::Bits, bits, Element::Pointer)
     }
 
@@ -36,13 +36,13 @@ impl Writer<'_, '_> {
     /// Counts one more reference to a closure, and gives its owner.
     pub(super) fn retain_closure(&mut self, closure: &Val) -> Value {
         let address = self.closure_address(closure);
-        self.heap(HeapCall::RetainClosure, &[address])
+        self.code.heap(HeapCall::RetainClosure, &[address])
     }
 
     /// Hands such a reference to the current scope.
     pub(super) fn adopt_closure(&mut self, closure: &Val) {
         let address = self.closure_address(closure);
-        self.heap(HeapCall::AdoptClosure, &[address]);
+        self.code.heap(HeapCall::AdoptClosure, &[address]);
     }
 
     /// Whether a loop may give its state a closure that only one round holds. Any other only walks
@@ -70,7 +70,7 @@ impl Writer<'_, '_> {
         let cells = CELL_WORDS * (1 + captured.len());
         let bytes = self.code.constant((size_of::<u64>() * (cells + owners.len())) as i64);
         let parts = self.code.constant(owners.len() as i64);
-        let base = self.heap(HeapCall::AllocateClosure, &[bytes, parts]);
+        let base = self.code.heap(HeapCall::AllocateClosure, &[bytes, parts]);
         (cells..).zip(owners).for_each(|(word, owner)| self.store_word(base, word, owner));
         let (tag, mut arrays) = (Val::Int(i64::from(tag).into()), arrays.into_iter());
         for (position, val) in [&tag].into_iter().chain(captured).enumerate() {
@@ -80,7 +80,7 @@ impl Writer<'_, '_> {
                 self.store_word(base, CELL_WORDS * position, array);
             } else {
                 let cell = self.cell(base, position, val.scalar());
-                self.store(&cell, val);
+                self.code.store(&cell, val);
             }
         }
         Ok(Val::of(ScalarType::Closure, self.code.convert(Conversion::Bits, base, Element::I64)))
@@ -89,7 +89,7 @@ impl Writer<'_, '_> {
     pub(super) fn tag(&mut self, closure: &Val) -> Val {
         let base = self.closure_address(closure);
         let cell = self.cell(base, 0, ScalarType::I64);
-        self.load(&cell)
+        self.code.load(&cell)
     }
 
     /// The captured values, which live as long as the closure does.
@@ -97,7 +97,7 @@ impl Writer<'_, '_> {
         let base = self.closure_address(closure);
         let scalar = |this: &mut Self, position: usize, scalar| {
             let cell = this.cell(base, position + 1, scalar);
-            this.load(&cell)
+            this.code.load(&cell)
         };
         self.with_arrays(&stmt.results, scalar, |this, position| {
             let address = this.cell(base, position + 1, ScalarType::U64).base;

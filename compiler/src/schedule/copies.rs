@@ -1,9 +1,10 @@
 //! Writes into an array's own memory where the plan allows, and says why where it must copy.
 
+use super::code::Structured;
 use super::value::{Addr, Array, Copies, Val};
 use super::{Decision, Lowered, Writer};
 use crate::ir::{Op, Stmt, Var};
-use crate::lir::{self, Binary, Compare, Conversion, Element, Unary, Value};
+use crate::lir::{self, Conversion, Element, Unary, Value};
 
 pub const OUTLIVING_VIEW: &str = "this view is used after an update of the array that it shows";
 pub const ROWS_APART: &str = "its rows do not adjoin, so flattening it is a copy";
@@ -14,12 +15,12 @@ impl Writer<'_, '_> {
     /// The array's own memory, if this tile alone has it.
     pub(super) fn exclusive(&self, vals: &Copies<Val>) -> Option<Copies<Array>> {
         let own = |val: &Val| match val {
-            Val::Array(array) if array.is_owned && self.lanes(val) == self.tile.lanes => {
+            Val::Array(array) if array.is_owned && self.code.lanes(val) == self.code.tile.lanes => {
                 Some((**array).clone())
             }
             _ => None,
         };
-        (vals.count() == self.tile.copies).then(|| vals.0.iter().map(own).collect())?
+        (vals.count() == self.code.tile.copies).then(|| vals.0.iter().map(own).collect())?
     }
 
     /// Whether `user` takes over the memory of `array`, which is then dead.
@@ -102,7 +103,7 @@ impl Writer<'_, '_> {
             _ if matches!(self.var(array).get(0), Val::Registers(_)) => {
                 "the old array is in registers"
             }
-            _ if !self.tile.is_single() => "other iterations share the old array",
+            _ if !self.code.tile.is_single() => "other iterations share the old array",
             _ => "the old array is a view, of one that is used again or with repeated elements",
         }
     }
@@ -115,41 +116,6 @@ impl Writer<'_, '_> {
         if self.active.plan.ownership.wanted.contains(&array) {
             self.note_copy(array, stmt, reason);
         }
-    }
-
-    /// Whether an array has these strides, wherever it has more than one element to stride over.
-    pub(super) fn has_strides(&mut self, array: &Array, strides: &[Addr]) -> Value {
-        let pairs = array.strides.iter().zip(strides).zip(&array.dims);
-        let pairs = pairs.filter(|(_, length)| length.as_constant() != Some(1));
-        self.all_equal(pairs.map(|((own, wanted), _)| [own.clone(), wanted.clone()]).collect())
-    }
-
-    /// A `Bool`, which is a literal if the answer is plain from the polynomials.
-    fn all_equal(&mut self, mut pairs: Vec<[Addr; 2]>) -> Value {
-        pairs.retain(|[a, b]| a != b);
-        let differ = pairs.iter().any(|[a, b]| (a - b).as_constant().is_some());
-        let mut all = self.code.filled(super::code::BOOL, u64::from(!differ));
-        for [a, b] in pairs.iter().filter(|_| !differ) {
-            let (a, b) = (self.code.int(a), self.code.int(b));
-            let is_equal = self.code.compare(Compare::Eq, a, b);
-            all = self.code.binary(Binary::And, all, is_equal);
-        }
-        all
-    }
-
-    /// Writes one of two blocks, or only the one that a literal condition picks.
-    pub(super) fn either(
-        &mut self,
-        condition: Value,
-        then: impl FnOnce(&mut Self) -> Lowered<()>,
-        otherwise: impl FnOnce(&mut Self) -> Lowered<()>,
-    ) -> Lowered<()> {
-        if let Some(lir::Expr::Literal(bits)) = self.code.definition(condition) {
-            return if bits[0] == 0 { otherwise(self) } else { then(self) };
-        }
-        let (then, otherwise) = (self.block(then)?, self.block(otherwise)?);
-        self.code.push(lir::Stmt::If { condition, then, otherwise });
-        Ok(())
     }
 
     /// Assigns all at once, though a value may be a view of any of the places.
@@ -171,8 +137,8 @@ impl Writer<'_, '_> {
                 continue;
             }
             let is_elsewhere = self.is_elsewhere(vals.get(0), places.get(0));
-            let dims = self.in_memory(vals.get(0)).dims;
-            let spare = self.allocate(vals.get(0).scalar(), &dims);
+            let dims = self.code.in_memory(vals.get(0)).dims;
+            let spare = self.code.allocate(vals.get(0).scalar(), &dims);
             self.either(is_elsewhere, |this| this.assign(&spare, vals), |_| Ok(()))?;
             guards.push(Some(is_elsewhere));
             pending.push(spare.map(|array| array.clone().into()));
@@ -190,7 +156,7 @@ impl Writer<'_, '_> {
     /// shows only at run time.
     fn is_elsewhere(&mut self, val: &Val, place: &Array) -> Value {
         let always = self.code.filled(super::code::BOOL, 1);
-        let (Val::Array(from), true) = (val, self.tile.is_single()) else { return always };
+        let (Val::Array(from), true) = (val, self.code.tile.is_single()) else { return always };
         let mut starts = [from.offset.clone(), place.offset.clone()];
         if from.base != place.base {
             starts = [&**from, place].map(|array| {
@@ -199,7 +165,7 @@ impl Writer<'_, '_> {
             });
         }
         let strides = from.strides.iter().zip(&place.strides).map(|(a, b)| [a.clone(), b.clone()]);
-        let is_there = self.all_equal(strides.chain([starts]).collect());
+        let is_there = self.code.all_equal(strides.chain([starts]).collect());
         match self.code.definition(is_there) {
             Some(lir::Expr::Literal(_)) => always,
             _ => self.code.unary(Unary::Not, is_there),

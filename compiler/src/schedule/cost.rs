@@ -4,8 +4,9 @@
 //! operations from one iteration's slots to the next's, and pays for slots beyond the registers.
 
 use super::Writer;
-use super::call::Instances;
-use crate::lir::{Binary, Block, Element, Expr, Function, Stmt, Type, Unary, Value, by_short_rows};
+use crate::lir::{
+    Binary, Block, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value, by_short_rows,
+};
 use crate::options::Options;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
@@ -20,18 +21,23 @@ const WINDOW: f64 = 128.0;
 
 impl Writer<'_, '_> {
     pub(super) fn cycles(&self, block: &Block) -> f64 {
-        let (function, instances) = (&self.code.function, &self.shared.instances);
+        let (function, instances) = (&self.code.function, &self.code.output.borrow().cycles);
         Model { function, instances, options: self.options }.iteration(block)
     }
 }
 
-pub fn cycles(block: &Block, function: &Function, instances: &Instances, options: &Options) -> f64 {
+pub fn cycles(
+    block: &Block,
+    function: &Function,
+    instances: &FxHashMap<FunctionId, f64>,
+    options: &Options,
+) -> f64 {
     Model { function, instances, options }.block(block)
 }
 
 struct Model<'a> {
     function: &'a Function,
-    instances: &'a Instances,
+    instances: &'a FxHashMap<FunctionId, f64>,
     options: &'a Options,
 }
 
@@ -118,7 +124,7 @@ impl Model<'_> {
             Stmt::Repeat { body, .. } => load.serial += GUESSED_ROUNDS * self.iteration(body),
             Stmt::Parallel { body, trips, .. } => load.serial += self.parallel(body, *trips),
             Stmt::Call { function, .. } => {
-                load.serial += 10.0 + self.instances.cycles.get(function).unwrap_or(&0.0)
+                load.serial += 10.0 + self.instances.get(function).unwrap_or(&0.0)
             }
             Stmt::Table { .. } | Stmt::Move { .. } | Stmt::Print { .. } => load.serial += 10.0,
             Stmt::Heap { .. } => load.serial += 30.0,

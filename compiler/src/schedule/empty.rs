@@ -1,6 +1,7 @@
 //! Skips the loops that would fill, copy or fold a vast array without elements, such as one of the shape
 //! `[10^15][0]`. A small one is still filled, so that a check in its rows fails as it is written.
 
+use super::code::Structured;
 use super::value::{Addr, Array};
 use super::{Lowered, Writer};
 use crate::ir::{Function, Op, Stmt};
@@ -18,7 +19,7 @@ impl Writer<'_, '_> {
         let is_positive = |dim: &Addr| dim.as_constant().is_some_and(|dim| dim > 0);
         let has_full_rows = |shape: &&[Addr]| shape.iter().skip(1).all(is_positive);
         // The loop that takes the lanes has made the test for the loops inside it.
-        let is_covered = !self.tile.is_single() || self.is_trial;
+        let is_covered = !self.code.tile.is_single() || self.code.omits_rare_code;
         if is_covered || shapes.is_empty() || shapes.iter().any(has_full_rows) {
             return fill(self);
         }
@@ -50,7 +51,7 @@ impl Writer<'_, '_> {
     pub(super) fn trips(&mut self, stmt: &Stmt) -> Lowered<Addr> {
         let length = self.length(stmt.args[0].int())?;
         let is_small = length.as_constant().is_some_and(|length| length <= MOST_EMPTY_ROWS);
-        if is_small || !self.tile.is_single() || self.is_trial {
+        if is_small || !self.code.tile.is_single() || self.code.omits_rare_code {
             return Ok(length);
         }
         let (mut trips, mut outer) = (length, stmt);

@@ -2,6 +2,7 @@
 //! checked here, once, as everything else trusts the types.
 
 use super::code::POINTER;
+use super::code::Structured;
 use super::value::{Addr, Array, Copies, Val, vector};
 use super::{Lowered, Writer};
 use crate::entry::MAX_ENTRY_SIZE;
@@ -74,7 +75,7 @@ impl<'a> Writer<'a, '_> {
     fn argument(&mut self, ty: &Type, name: &str, names: &Names) -> Lowered<Val> {
         if ty.scalar == ScalarType::Bool && !ty.is_array() {
             let byte = Val::of(ScalarType::U8, self.code.param(vector(ScalarType::U8, 1)));
-            return self.prim(Prim::Ne, &[byte, Scalar::zero(ScalarType::U8).into()]);
+            return self.code.prim(Prim::Ne, &[byte, Scalar::zero(ScalarType::U8).into()]);
         }
         if !ty.is_array() && !ty.scalar.is_complex() {
             return Ok(Val::of(ty.scalar, self.code.param(vector(ty.scalar, 1))));
@@ -88,16 +89,16 @@ impl<'a> Writer<'a, '_> {
                 let length = Val::Int(self.length(dim)?);
                 let (overflows, outside) = (
                     self.overflows(dim, 0),
-                    self.is_outside(&length, &Val::Int((MAX_LENGTH + 1).into()), 1),
+                    self.code.is_outside(&length, &Val::Int((MAX_LENGTH + 1).into()), 1),
                 );
                 let fails = self.code.binary(Binary::Or, overflows, outside);
                 let message = format!("{name} cannot have {} = {{}} elements", names.int(dim));
-                self.fail_if(fails, Failure::BadInput, &message, &[length])?;
+                self.code.fail_if(fails, Failure::BadInput, &message, &[length])?;
             }
         }
         self.refuse_too_many(ty, name)?;
         let array = Array::dense(ty.scalar, self.code.param(POINTER), dims, 1);
-        Ok(if ty.is_array() { array.into() } else { self.load(&array) })
+        Ok(if ty.is_array() { array.into() } else { self.code.load(&array) })
     }
 
     /// Lengths that each fit may have a product that no buffer has, and offsets would then wrap.
@@ -108,17 +109,17 @@ impl<'a> Writer<'a, '_> {
         };
         let [most, exact] = [MAX_LENGTH.into(), self.length(&count)?].map(Val::Int);
         let (overflows, exceeds) =
-            (self.overflows(&count, 0), self.prim(Prim::Lt, &[most, exact])?);
-        let exceeds = self.value(&exceeds, 1);
+            (self.overflows(&count, 0), self.code.prim(Prim::Lt, &[most, exact])?);
+        let exceeds = self.code.scalar(&exceeds, 1);
         let fails = self.code.binary(Binary::Or, overflows, exceeds);
         let message = format!("{name} cannot have more than 2^60 elements");
-        self.fail_if(fails, Failure::BadInput, &message, &[])
+        self.code.fail_if(fails, Failure::BadInput, &message, &[])
     }
 
     fn refuse_outside(&mut self, index: &Val, length: &Addr, message: &str) -> Lowered<()> {
         let shown = [index.clone(), Val::Int(length.clone())];
-        let fails = self.is_outside(&shown[0], &shown[1], 1);
-        self.fail_if(fails, Failure::BadInput, message, &shown)
+        let fails = self.code.is_outside(&shown[0], &shown[1], 1);
+        self.code.fail_if(fails, Failure::BadInput, message, &shown)
     }
 
     fn check_indexes(&mut self, var: Var, length: &Addr, name: &str) -> Lowered<()> {
@@ -129,7 +130,7 @@ impl<'a> Writer<'a, '_> {
         let count = array.dims.iter().fold(Addr::constant(1), |count, dim| count * dim);
         let flat = Array::dense(array.scalar, array.base, vec![count.clone()], 1);
         self.count(&Addr::default(), &count, |this, position| {
-            let index = this.load(&flat.row(&position));
+            let index = this.code.load(&flat.row(&position));
             this.refuse_outside(&index, length, &message)
         })
     }

@@ -1,11 +1,12 @@
 //! Chooses and writes the loop over one axis: its lanes, its register tile and its threads.
 
 use super::code::INT;
+use super::code::Structured;
 use super::cost::GUESSED_TRIPS;
 use super::value::{Addr, Array, Copies};
 use super::{Decision, Lowered, Refusal, Tile, Writer};
 use crate::ir::{FunctionId, Var};
-use crate::lir::{Binary, Compare, Conversion, Element, Stmt, Value};
+use crate::lir::{Binary, Conversion, Element, Stmt};
 use crate::options::OptLevel;
 use crate::source::Span;
 
@@ -94,49 +95,6 @@ pub struct Situation {
 pub type Body<'b, 'a, 's> = &'b dyn Fn(&mut Writer<'a, 's>, &Copies<Addr>) -> Lowered<()>;
 
 impl<'a, 's> Writer<'a, 's> {
-    /// A plain loop from `start` to `end`, which frees what each iteration allocates.
-    pub(super) fn count(
-        &mut self,
-        start: &Addr,
-        end: &Addr,
-        body: impl FnOnce(&mut Self, Addr) -> Lowered<()>,
-    ) -> Lowered<()> {
-        self.count_about(start, end, GUESSED_TRIPS, body)
-    }
-
-    pub(super) fn count_about(
-        &mut self,
-        start: &Addr,
-        end: &Addr,
-        guess: f64,
-        body: impl FnOnce(&mut Self, Addr) -> Lowered<()>,
-    ) -> Lowered<()> {
-        let iteration =
-            |this: &mut Self, index| body(this, index).map(|()| this.code.release_at_end(None));
-        self.counting(start, end, guess, iteration)?.into_iter().for_each(|s| self.code.push(s));
-        Ok(())
-    }
-
-    /// The statement of a plain loop, unless that is empty. Its body frees nothing by itself.
-    pub(super) fn counting(
-        &mut self,
-        start: &Addr,
-        end: &Addr,
-        guess: f64,
-        body: impl FnOnce(&mut Self, Addr) -> Lowered<()>,
-    ) -> Lowered<Option<Stmt>> {
-        let trips = (end - start).as_constant();
-        if trips.is_some_and(|trips| trips <= 0) {
-            return Ok(None);
-        }
-        let index = self.code.value(INT);
-        let body = self.block(|this| {
-            body(this, if trips == Some(1) { start.clone() } else { Addr::var(index) })
-        })?;
-        let (start, end) = (self.code.int(start), self.code.int(end));
-        Ok(Some(Stmt::For { index, start, end, trips: trips.map_or(guess, |t| t as f64), body }))
-    }
-
     /// Runs `body` for the iterations from `first` that a choice takes at once, those from `limit`
     /// on being masked off.
     pub(super) fn in_step<T>(
@@ -147,10 +105,10 @@ impl<'a, 's> Writer<'a, 's> {
         limit: Option<&Addr>,
         body: impl FnOnce(&mut Self, &Copies<Addr>) -> T,
     ) -> T {
-        let mut tile = self.tile;
+        let mut tile = self.code.tile;
         let mut first = first.clone();
         if choice.lanes > 1 {
-            tile.mask = limit.map(|limit| self.first_lanes(&(limit - &first), choice.lanes));
+            tile.mask = limit.map(|limit| self.code.first_lanes(&(limit - &first), choice.lanes));
             tile.lanes = choice.lanes;
             tile.run_of =
                 site.origin.filter(|_| choice.copies > 1).map(|(var, _)| (self.active.id, var));
@@ -161,28 +119,10 @@ impl<'a, 's> Writer<'a, 's> {
         }
         tile.copies *= choice.copies;
         let count = if choice.copies == 1 { 1 } else { tile.copies };
-        let outer = self.tile.copies;
+        let outer = self.code.tile.copies;
         let indexes =
             (0..count).map(|copy| &first + (copy / outer * choice.lanes) as i64).collect();
         self.in_tile(tile, |this| body(this, &indexes))
-    }
-
-    pub(super) fn first_lanes(&mut self, count: &Addr, lanes: usize) -> Value {
-        if let Some(count) = count.as_constant() {
-            return self.code.literal(
-                Element::Bool,
-                (0..lanes as i64).map(|lane| u64::from(lane < count)).collect(),
-            );
-        }
-        let count = self.code.combine(Binary::Min, count, &(lanes as i64).into());
-        let count = self.code.int(&count);
-        let element = if lanes > 16 { Element::I8 } else { Element::I32 };
-        let count = self.code.convert(Conversion::Signed, count, element);
-        let (numbers, count) = (
-            self.code.literal(element, (0..lanes as u64).collect()),
-            self.code.widen(count, lanes),
-        );
-        self.code.compare(Compare::Lt, numbers, count)
     }
 
     /// The cheapest plan for a loop. `cost` gives the cycles of a plan for all its iterations.
@@ -192,7 +132,7 @@ impl<'a, 's> Writer<'a, 's> {
         length: &Addr,
         cost: &mut dyn FnMut(&mut Self, Choice) -> Lowered<f64>,
     ) -> Choice {
-        let (Tile { lanes, copies, is_cold, .. }, function) = (self.tile, self.active.id);
+        let (Tile { lanes, copies, is_cold, .. }, function) = (self.code.tile, self.active.id);
         let situation = site.origin.map(|(index, _)| Situation {
             function,
             index,
@@ -219,7 +159,7 @@ impl<'a, 's> Writer<'a, 's> {
             return Choice::plain(Some("that needs -O2"));
         }
         let length = length.unwrap_or(i64::MAX);
-        let is_lane_wise = self.tile.lanes > 1;
+        let is_lane_wise = self.code.tile.lanes > 1;
         if length < 2 || site.obstacle.is_some() || is_lane_wise && !site.may_tile {
             return Choice::plain(site.obstacle.or(Some("it is too short")));
         }
@@ -231,7 +171,7 @@ impl<'a, 's> Writer<'a, 's> {
         let mut best =
             (Choice::plain(Some(other)), cost(self, Choice::plain(None)).unwrap_or(f64::INFINITY));
         let plain_cycles = best.1;
-        let room = self.options.machine.vector_registers * 3 / 4 / self.tile.copies;
+        let room = self.options.machine.vector_registers * 3 / 4 / self.code.tile.copies;
         // Gives the cycles of a plan, and makes it the best if it is.
         let mut consider = |this: &mut Self, choice: Choice| {
             let cycles = cost(this, choice)?;
@@ -267,7 +207,7 @@ impl<'a, 's> Writer<'a, 's> {
         if is_lane_wise || site.has_inner_loop {
             families.push((1, plain_cycles, &[2, 4, 6, 8][..]));
         }
-        let may_tile = site.may_tile && !site.has_call && !self.tile.is_cold;
+        let may_tile = site.may_tile && !site.has_call && !self.code.tile.is_cold;
         for (lanes, mut previous, counts) in families.into_iter().filter(|_| may_tile) {
             let fits = |copies: usize| copies <= room && (lanes * copies) as i64 <= length;
             let mut reached = 1;
@@ -299,7 +239,7 @@ impl<'a, 's> Writer<'a, 's> {
     pub(super) fn note_choice(&mut self, site: &Site, choice: Choice) {
         let Some((var, span)) = site.origin else { return };
         let decision = match choice.reason {
-            _ if self.tile.lanes > 1 => Decision::LaneWise,
+            _ if self.code.tile.lanes > 1 => Decision::LaneWise,
             Some(reason) if choice.lanes == 1 => Decision::NotVectorised(reason),
             _ => Decision::Vectorised { lanes: choice.lanes },
         };
@@ -378,7 +318,7 @@ impl<'a, 's> Writer<'a, 's> {
         }
         let limit = Some(length).filter(|_| is_ragged);
         // What seldom runs has one body, which is masked throughout.
-        if is_ragged && lanes > 1 && self.tile.is_cold && !self.tile.loops_may_thread {
+        if is_ragged && lanes > 1 && self.code.tile.is_cold && !self.code.tile.loops_may_thread {
             let vectors = self.code.combine(Binary::Div, &(length + (lanes - 1)), &lanes.into());
             let (single, guess) = (Choice { copies: 1, ..choice }, site.trips / lanes as f64);
             return self.count_about(&Addr::default(), &vectors, guess.max(1.0), |this, k| {
@@ -395,7 +335,7 @@ impl<'a, 's> Writer<'a, 's> {
             })
         };
         let tail = |this: &mut Self| {
-            if !has_tail || this.is_trial && length.as_constant().is_none() {
+            if !has_tail || this.code.omits_rare_code && length.as_constant().is_none() {
                 return Ok(());
             }
             let done = &whole * step;
@@ -448,12 +388,12 @@ impl<'a, 's> Writer<'a, 's> {
             });
             threaded.unwrap_or_else(|| vectors(this, &Addr::default(), &all))
         })?;
-        if length.as_constant().is_some() || self.is_trial {
+        if length.as_constant().is_some() || self.code.omits_rare_code {
             then.into_iter().for_each(|stmt| self.code.push(stmt));
             return Ok(());
         }
         let otherwise = self.block(|this| {
-            this.in_tile(Tile { is_cold: true, ..this.tile }, |this| {
+            this.in_tile(Tile { is_cold: true, ..this.code.tile }, |this| {
                 this.count(&Addr::default(), length, |this, k| body(this, &Copies::one(k)))
             })
         })?;
@@ -475,7 +415,7 @@ impl<'a, 's> Writer<'a, 's> {
             .is_some_and(|work| (0..WORTH_THREADS * 2 * lanes as i64).contains(&work));
         match () {
             () if self.options.level < OptLevel::O2 => Some("that needs -O2"),
-            () if !self.tile.loops_may_thread => Some("it is inside another loop"),
+            () if !self.code.tile.loops_may_thread => Some("it is inside another loop"),
             () if is_light || pieces.as_constant().is_some_and(|pieces| pieces < 2) => {
                 Some("it has too little work")
             }
@@ -491,7 +431,7 @@ impl<'a, 's> Writer<'a, 's> {
         lanes: usize,
         range: impl FnOnce(&mut Self, &Addr, &Addr) -> Lowered<()>,
     ) -> Option<Lowered<()>> {
-        if self.is_trial {
+        if self.code.omits_rare_code {
             return None;
         }
         let obstacle = self.thread_obstacle(site, pieces, lanes);
@@ -503,7 +443,7 @@ impl<'a, 's> Writer<'a, 's> {
             let tile = Tile {
                 loops_may_thread: are_few == Some(true),
                 callees_may_thread: are_few != Some(false),
-                ..self.tile
+                ..self.code.tile
             };
             let (start, end) = (self.code.value(INT), self.code.value(INT));
             let body = self.in_tile(tile, |this| {

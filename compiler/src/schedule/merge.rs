@@ -3,6 +3,7 @@
 //!
 //!     build i < n, c < 3 -> x[i+1, c] - x[i, c]     ==>     for t < 3*n:  x[1, t] - x[0, t]
 
+use super::code::Structured;
 use super::loops::Site;
 use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val};
@@ -39,7 +40,7 @@ impl<'a> Writer<'a, '_> {
             _ if site.has_call || outer.is_in_place => nested(self),
             _ if !site.may_tile || !site.has_inner_loop => merged(self),
             Some(width) if width < LONG_ROW * lanes && width % lanes != 0 => merged(self),
-            None if !self.is_trial && !self.tile.is_cold => {
+            None if !self.code.omits_rare_code && !self.code.tile.is_cold => {
                 let condition = self.code.less(&width, &(LONG_ROW * lanes).into());
                 let (then, otherwise) = (self.block(merged)?, self.block(nested)?);
                 self.code.push(lir::Stmt::If { condition, then, otherwise });
@@ -62,7 +63,8 @@ impl<'a> Writer<'a, '_> {
             && body.results == function.operands(&inner.results)
             && inner.results.iter().all(|&var| function.ty(var).dims.len() == 1)
             && before.iter().all(|each| each.op == Op::Assume);
-        (is_nest && self.tile.lanes == 1 && self.options.level >= OptLevel::O2).then_some(())?;
+        (is_nest && self.code.tile.lanes == 1 && self.options.level >= OptLevel::O2)
+            .then_some(())?;
 
         let mut all = self.moves_of_reads(outer, inner)?;
         let written = places.iter().flat_map(|place| &place.0);

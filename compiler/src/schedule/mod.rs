@@ -5,7 +5,6 @@
 //! that code, and keeping the cheapest. So whatever can be written lane-wise can be vectorised,
 //! calls and branches included, and the cost model sees the very loads and shuffles that will run.
 
-mod access;
 mod aliases;
 mod arrays;
 mod bands;
@@ -19,11 +18,9 @@ mod channels;
 mod checks;
 mod closures;
 mod code;
-mod complex;
 mod conventions;
 mod copies;
 mod cost;
-mod elementary;
 mod empty;
 mod entry;
 mod loops;
@@ -34,11 +31,8 @@ mod panels;
 mod pieces;
 mod pointers;
 mod prefetch;
-mod prims;
-mod quotients;
 mod reduce;
 mod reuse;
-mod roots;
 mod rows;
 mod scan;
 mod sharing;
@@ -54,10 +48,11 @@ mod work;
 use crate::ir::calls::CallGraph;
 use crate::ir::{self, FunctionId, Var};
 use crate::lir;
-use crate::options::{OptLevel, Options};
-use crate::scalar::{Math, ScalarType};
+use crate::options::Options;
 use crate::source::{Sources, Span};
+use code::{Structured, Tile};
 use rustc_hash::FxHashMap;
+use std::cell::RefCell;
 use std::rc::Rc;
 use value::{Array, Copies, Val};
 
@@ -124,17 +119,18 @@ pub fn schedule(
     let (conventions, plans) = conventions::plan_all(program, &graph);
     let analyses = Analyses { program, graph, conventions, plans, sharing: Default::default() };
     let mut shared = Shared::default();
-    shared.module.counts_stores = options.counts_stores;
-    shared.module.strings = program.strings.clone();
+    let mut entries = Vec::new();
     for entry in &program.entries {
         let mut writer = Writer::new(&analyses, sources, options, &mut shared, entry.function);
         let Ok(()) = writer.entry(entry) else { unreachable!("one lane refuses nothing") };
-        let function = writer.code.finish(Vec::new());
-        shared.module.entries.push(lir::FunctionId::new(shared.module.functions.len()));
-        shared.module.functions.push(function);
+        let id = writer.code.output.borrow_mut().declare();
+        writer.code.finish(id, Vec::new());
+        entries.push(id);
     }
-    call::keep_called(&mut shared.module);
-    (shared.module, shared.notes)
+    let (strings, counts_stores) = (program.strings.clone(), options.counts_stores);
+    let mut module = lir::Module { entries, strings, counts_stores, ..shared.output.take().module };
+    call::keep_called(&mut module);
+    (module, shared.notes)
 }
 
 struct Analyses<'a> {
@@ -158,50 +154,13 @@ impl<'a> Analyses<'a> {
 /// What all the functions of a module have in common.
 #[derive(Default)]
 struct Shared {
-    module: lir::Module,
+    output: Rc<RefCell<code::Output>>,
     notes: Vec<Note>,
     note_numbers: FxHashMap<Note, u32>,
     instances: call::Instances,
     threads: FxHashMap<FunctionId, lir::FunctionId>,
-    /// The elementary functions that rare code calls, by their type and lanes.
-    outlined: FxHashMap<(Math, ScalarType, usize), lir::FunctionId>,
     tables: tables::Tables,
     estimates: work::Estimates,
-}
-
-/// The iterations that the code being written runs at once.
-#[derive(Clone, Copy, Debug)]
-struct Tile {
-    lanes: usize,
-    copies: usize,
-    /// The lanes that are on, of which there is at least one. The others never touch memory or
-    /// fail.
-    mask: Option<lir::Value>,
-    /// The index whose neighbours the lanes hold, if copies hold the vectors after them.
-    run_of: Option<(FunctionId, Var)>,
-    loops_may_thread: bool,
-    callees_may_thread: bool,
-    /// Whether this is the rare version of some code, which is to be small rather than fast.
-    is_cold: bool,
-}
-
-impl Tile {
-    fn scalar(may_thread: bool) -> Self {
-        let (loops_may_thread, callees_may_thread) = (may_thread, may_thread);
-        Self {
-            lanes: 1,
-            copies: 1,
-            mask: None,
-            run_of: None,
-            loops_may_thread,
-            callees_may_thread,
-            is_cold: false,
-        }
-    }
-
-    fn is_single(self) -> bool {
-        self.lanes == 1 && self.copies == 1
-    }
 }
 
 /// The variables of one function of the IR, as it is written once.
@@ -232,15 +191,9 @@ struct Writer<'a, 's> {
     options: &'a Options,
     shared: &'s mut Shared,
     code: code::Code,
-    tile: Tile,
     active: Activation<'a>,
     choices: FxHashMap<loops::Situation, loops::Choice>,
-    /// Whether the code is only written to be costed.
-    is_trial: bool,
 }
-
-/// The bytes of the machine's stack that a function may use for small arrays.
-const STACK_BUDGET: usize = 16 << 10;
 
 impl<'a, 's> Writer<'a, 's> {
     fn new(
@@ -252,23 +205,13 @@ impl<'a, 's> Writer<'a, 's> {
     ) -> Self {
         let active = Activation::new(analyses, id);
         let is_recursive = analyses.graph.summary(id).is_recursive;
-        let contracts =
-            options.machine.has_fma && !options.strict_fp && options.level > OptLevel::O0;
-        let stack = if is_recursive { 0 } else { STACK_BUDGET };
-        let mut code = code::Code::new(active.function.name.clone(), contracts, stack);
+        let mut code =
+            code::Code::new(active.function.name.clone(), shared.output.clone(), *options);
         code.function.is_recursive = is_recursive;
-        let tile = Tile::scalar(options.level >= OptLevel::O2);
-        Self {
-            analyses,
-            sources,
-            options,
-            shared,
-            code,
-            tile,
-            active,
-            choices: FxHashMap::default(),
-            is_trial: false,
+        if is_recursive {
+            code.stack_left = 0;
         }
+        Self { analyses, sources, options, shared, code, active, choices: FxHashMap::default() }
     }
 
     fn note(&mut self, var: Var, span: Span, decision: Decision) {
@@ -281,59 +224,12 @@ impl<'a, 's> Writer<'a, 's> {
         self.code.push(lir::Stmt::Note(number));
     }
 
-    fn in_tile<T>(&mut self, tile: Tile, body: impl FnOnce(&mut Self) -> T) -> T {
-        let outer = std::mem::replace(&mut self.tile, tile);
-        let result = body(self);
-        self.tile = outer;
-        result
-    }
-
-    /// The code that `body` writes, as a block.
-    fn block(&mut self, body: impl FnOnce(&mut Self) -> Lowered<()>) -> Lowered<lir::Block> {
-        self.code.open();
-        let outcome = body(self);
-        let block = self.code.close();
-        outcome.map(|()| block)
-    }
-
-    /// A block that frees what it allocates.
-    fn scope(&mut self, body: impl FnOnce(&mut Self) -> Lowered<()>) -> Lowered<lir::Block> {
-        self.block(|this| body(this).map(|()| this.code.release_at_end(None)))
-    }
-
-    fn when(
-        &mut self,
-        condition: lir::Value,
-        body: impl FnOnce(&mut Self) -> Lowered<()>,
-    ) -> Lowered<()> {
-        let then = self.block(body)?;
-        self.code.push(lir::Stmt::If { condition, then, otherwise: Vec::new() });
-        Ok(())
-    }
-
-    fn rarely(
-        &mut self,
-        condition: lir::Value,
-        body: impl FnOnce(&mut Self) -> Lowered<()>,
-    ) -> Lowered<()> {
-        self.when(condition, |this| {
-            this.code.push(lir::Stmt::Rare);
-            body(this)
-        })
-    }
-
-    /// Takes back what `body` wrote if it is refused.
-    fn attempt<T>(&mut self, body: impl FnOnce(&mut Self) -> Lowered<T>) -> Lowered<T> {
-        let checkpoint = self.code.checkpoint();
-        body(self).inspect_err(|_| self.code.roll_back(&checkpoint))
-    }
-
     /// The cycles that the code of `body` would take, as the body of a loop. None of it is kept.
     fn trial(&mut self, body: impl FnOnce(&mut Self) -> Lowered<()>) -> Lowered<f64> {
         let checkpoint = self.code.checkpoint();
-        let was_trial = std::mem::replace(&mut self.is_trial, true);
+        let was_trial = std::mem::replace(&mut self.code.omits_rare_code, true);
         let block = self.block(body);
-        self.is_trial = was_trial;
+        self.code.omits_rare_code = was_trial;
         self.code.roll_back(&checkpoint);
         let mut block = block?;
         lir::prune(&mut block, &mut Default::default());
@@ -342,6 +238,12 @@ impl<'a, 's> Writer<'a, 's> {
 
     fn name(&self, var: Var) -> Option<Rc<str>> {
         self.active.function.vars[var.index()].name.clone()
+    }
+}
+
+impl Structured for Writer<'_, '_> {
+    fn code(&mut self) -> &mut code::Code {
+        &mut self.code
     }
 }
 

@@ -55,7 +55,7 @@ impl<'a> Writer<'a, '_> {
     }
 
     pub(super) fn merged(&mut self, nest: &[&'a Stmt], lengths: &[Addr]) -> Lowered<Totals> {
-        let is_short = self.is_short(nest[0]) && self.tile.copies == 1;
+        let is_short = self.is_short(nest[0]) && self.code.tile.copies == 1;
         let mut room = if is_short { i64::MAX } else { MOST_UNROLLED };
         let axis = |(level, length): (usize, &Addr)| {
             let terms =
@@ -72,7 +72,7 @@ impl<'a> Writer<'a, '_> {
         let mut axes: Vec<_> = lengths.iter().enumerate().map(axis).collect();
         axes.sort_by_key(|axis| axis.is_unrolled);
         let mut totals = self.operands(&nest[0].args[1..]);
-        if nest.len() > 2 || axes[1].is_unrolled || self.tile.copies < 4 {
+        if nest.len() > 2 || axes[1].is_unrolled || self.code.tile.copies < 4 {
             return self.merged_from(nest, &axes, totals);
         }
         let length = self.code.combine(Binary::Max, &lengths[0], &Addr::default());

@@ -4,6 +4,7 @@
 //!     build i, j -> reduce k -> a[i, k] * b[k, j]
 //!         ==>     for each panel:  p = b[…, panel];  build i, j in panel -> … p[k, j]
 
+use super::code::Structured;
 use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer};
@@ -41,7 +42,8 @@ impl<'a> Writer<'a, '_> {
             && body.results == self.active.function.operands(&inner.results)
             && before.iter().all(|each| matches!(each.op, Op::Index | Op::Assume))
             && inner.args[0].int().vars().all(|var| self.active.plan.free(stmt).contains(&var));
-        let is_hot = self.tile.is_single() && !self.is_trial && !self.tile.is_cold;
+        let is_hot =
+            self.code.tile.is_single() && !self.code.omits_rare_code && !self.code.tile.is_cold;
         let is_tall = rows.as_constant().is_none_or(|rows| rows >= FEWEST_ROWS);
         (is_nest && is_hot && is_tall && self.options.level >= OptLevel::O2).then_some(())?;
 
@@ -57,7 +59,7 @@ impl<'a> Writer<'a, '_> {
         (is_wide && !shared.is_empty() && !site.has_call).then_some(())?;
 
         let whole = self.code.combine(Binary::Div, &columns, &width.into());
-        let tile = self.tile;
+        let tile = self.code.tile;
         let panel = |this: &mut Self, number: u32, stretch: Stretch| {
             // There may be too few panels for the threads, which the rows then find out.
             this.in_tile(tile, |this| {
@@ -196,9 +198,9 @@ impl<'a> Writer<'a, '_> {
         let last = part.dims.len() - 1;
         part.offset = part.offset + &(&columns.start * &part.strides[last]);
         part.dims[last] = width.into();
-        let packed = self.allocate(part.scalar, &part.dims).get(0).clone();
+        let packed = self.code.allocate(part.scalar, &part.dims).get(0).clone();
         part.dims[last] = columns.length();
-        let tile = Tile { loops_may_thread: false, ..self.tile };
+        let tile = Tile { loops_may_thread: false, ..self.code.tile };
         self.in_tile(tile, |this| this.assign_one(&packed, &part.into())).map(|()| packed)
     }
 }

@@ -2,6 +2,7 @@
 //!
 //!     build i < n+m -> if i < n then a[i] else b[i-n]     ==>     0..n: a[i]     n..n+m: b[i-n]
 
+use super::code::Structured;
 use super::cost::GUESSED_TRIPS;
 use super::loops::Site;
 use super::value::{Addr, Copies, Val};
@@ -119,7 +120,7 @@ impl<'a, 's> Writer<'a, 's> {
 
     /// Writes what seldom runs, and scales its cost to the loops around it.
     fn border(&mut self, weight: f64, write: impl FnOnce(&mut Self) -> Lowered<()>) -> Lowered<()> {
-        let cold = Tile { is_cold: true, ..self.tile };
+        let cold = Tile { is_cold: true, ..self.code.tile };
         for mut stmt in self.block(|this| this.in_tile(cold, write))? {
             if let lir::Stmt::For { trips, .. } = &mut stmt {
                 *trips *= weight;

@@ -5,6 +5,7 @@
 //! The copying is thus paid for by the allocations, and a round that allocates nothing copies nothing.
 
 use super::aliases::Layout;
+use super::code::Structured;
 use super::code::{INT, POINTER};
 use super::value::{Addr, Array, Val};
 use super::{Lowered, Writer};
@@ -36,7 +37,7 @@ impl Writer<'_, '_> {
     /// A cell for a result or a state, if the plan hands it on by pointer and the tile can.
     pub(super) fn pointer_cell(&mut self, var: Var) -> Option<Pointer> {
         let ownership = &self.active.plan.ownership;
-        let pointer = ownership.pointers.get(&var).filter(|_| self.tile.is_single())?;
+        let pointer = ownership.pointers.get(&var).filter(|_| self.code.tile.is_single())?;
         let rank = self.active.function.ty(var).dims.len();
         let free_strides = match pointer.layout {
             Layout::Dense => 0,
@@ -81,7 +82,7 @@ impl Writer<'_, '_> {
                 let free = pointer.strides.len();
                 let dense = Array::dense(array.scalar, array.base, array.dims.clone(), 1).strides;
                 strides[free..].clone_from_slice(&dense[free..]);
-                let fits = self.has_strides(array, &strides);
+                let fits = self.code.has_strides(array, &strides);
                 let keep = |this: &mut Self| {
                     this.set_pointer(pointer, array);
                     Ok(())
@@ -132,7 +133,7 @@ impl Writer<'_, '_> {
         let (mut arrays, mut live) = (Vec::new(), self.code.constant(0));
         for &(pointer, var) in states {
             let array = self.pointed(pointer, var)?;
-            let bytes = self.bytes(array.scalar.bytes(), &array.dims);
+            let bytes = self.code.bytes(array.scalar.bytes(), &array.dims);
             live = self.code.binary(Binary::AddSaturating, live, bytes);
             arrays.push(Val::from(array));
         }

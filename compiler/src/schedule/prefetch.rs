@@ -78,7 +78,7 @@ impl Writer<'_, '_> {
             return false;
         };
         let is_index = |var: Var| plan.lengths.contains_key(&var);
-        (self.tile.is_single() && self.options.level >= OptLevel::O2)
+        (self.code.tile.is_single() && self.options.level >= OptLevel::O2)
             && args.last().and_then(Operand::as_var).is_some_and(is_index)
             && function.type_of(&args[0]).count().as_constant().is_none_or(|count| count >= LARGE)
             && function.ty(row).count().as_constant().is_some_and(|count| count <= LONGEST_ROW)
@@ -102,7 +102,7 @@ impl Writer<'_, '_> {
     }
 
     fn prefetch_share(&mut self, NextRow { index, start, bytes_each }: NextRow) {
-        let bytes = bytes_each * self.tile.lanes;
+        let bytes = bytes_each * self.code.tile.lanes;
         for at in self.var(index).clone().0.iter().filter(|_| bytes <= MOST_AT_ONCE) {
             let first = self.code.split_uniform(at.int()).0 * bytes_each as i64;
             for line in (0..bytes as i64).step_by(64) {
@@ -117,8 +117,9 @@ impl Writer<'_, '_> {
             self.prefetch_share(next);
         }
         let ahead = pass.params.first().and_then(|index| self.active.plan.passes.get(index));
-        let is_wanted = self.tile.lanes > 1 && self.options.level >= OptLevel::O2;
-        let Some(ahead) = ahead.filter(|ahead| is_wanted && self.is_uniform(self.var(ahead.row)))
+        let is_wanted = self.code.tile.lanes > 1 && self.options.level >= OptLevel::O2;
+        let Some(ahead) =
+            ahead.filter(|ahead| is_wanted && self.code.is_uniform(self.var(ahead.row)))
         else {
             return;
         };
@@ -134,7 +135,7 @@ impl Writer<'_, '_> {
             rows.filter(|(row, _)| row.strides == [Addr::constant(1)]).collect();
         for (copy, index) in self.var(pass.params[0]).clone().0.into_iter().enumerate() {
             for (row, for_writing) in &rows {
-                if !(copy * self.tile.lanes * row.scalar.bytes()).is_multiple_of(64) {
+                if !(copy * self.code.tile.lanes * row.scalar.bytes()).is_multiple_of(64) {
                     continue;
                 }
                 let (first, _) = self.code.split_uniform(&row.row(index.int()).offset);

@@ -3,6 +3,7 @@
 //! Where the operator commutes and `--strict-fp` is off, nested reductions share one accumulator,
 //! lanes and copies each take a part of the terms, and a sliding window is reordered.
 
+use super::code::Structured;
 use super::cost::GUESSED_TRIPS;
 use super::loops::{Choice, Site};
 use super::value::{Addr, Array, Copies, Val, parts};
@@ -67,7 +68,7 @@ impl<'a> Writer<'a, '_> {
             false if operators.is_some() => "it is too short",
             false => "its operator is not seen to commute",
         }));
-        if self.tile.lanes == 1 && operators.is_some() && !self.is_short(stmt) {
+        if self.code.tile.lanes == 1 && operators.is_some() && !self.is_short(stmt) {
             let has_inner_loop = std::mem::take(&mut site.has_inner_loop);
             let guess = length.as_constant().unwrap_or(GUESSED_TRIPS as i64).min(1 << 20);
             choice = self.choose(&site, &length, &mut |this, choice| {
@@ -96,14 +97,14 @@ impl<'a> Writer<'a, '_> {
         length: &Addr,
     ) -> Lowered<Totals> {
         self.note_choice(site, choice);
-        let may_thread =
-            !self.is_trial && self.thread_obstacle(site, &2.into(), choice.lanes).is_none();
+        let may_thread = !self.code.omits_rare_code
+            && self.thread_obstacle(site, &2.into(), choice.lanes).is_none();
         let mut block = REDUCTION_BLOCK * choice.lanes as i64;
         if may_thread && site.has_inner_loop && !self.options.strict_fp {
             // Heavy terms need shorter blocks, or there would be too few to share.
             block = 16 * choice.step();
         }
-        let nest = if self.tile.lanes > 1 { self.nest(stmt) } else { vec![stmt] };
+        let nest = if self.code.tile.lanes > 1 { self.nest(stmt) } else { vec![stmt] };
         let lengths = nest
             .iter()
             .map(|level| self.length(level.args[0].int()))
@@ -118,16 +119,16 @@ impl<'a> Writer<'a, '_> {
         let mut terms = lengths.iter().map(Addr::as_constant);
         match terms.try_fold(1i64, |all, each| Some(all.saturating_mul(each?))) {
             Some(terms) if terms <= block => at_once(self),
-            None if self.is_trial => at_once(self),
+            None if self.code.omits_rare_code => at_once(self),
             _ if is_exact && !may_thread && self.operators(stmt).is_some() => at_once(self),
             // Such terms are too heavy for the blocks to matter, and would each have two versions.
             None if may_thread && has_dynamic_loop => {
                 self.by_blocks(stmt, site, choice, length, block)
             }
-            None if !self.tile.is_cold
+            None if !self.code.tile.is_cold
                 && stmt.args.iter().all(|arg| self.active.function.array(arg).is_none()) =>
             {
-                let terms = self.bytes(1, &lengths);
+                let terms = self.code.bytes(1, &lengths);
                 let limit = self.code.constant(block);
                 let condition = self.code.compare(lir::Compare::LeUnsigned, terms, limit);
                 let results = self.result_cells(stmt, |_, _| None)?;
@@ -136,7 +137,7 @@ impl<'a> Writer<'a, '_> {
                     at_once(this).and_then(|totals| this.write(&results, &wanted, &totals))
                 })?;
                 let otherwise = self.scope(|this| {
-                    let long = Tile { is_cold: has_dynamic_loop, ..this.tile };
+                    let long = Tile { is_cold: has_dynamic_loop, ..this.code.tile };
                     let totals = this
                         .in_tile(long, |this| this.by_blocks(stmt, site, choice, length, block))?;
                     this.write(&results, &wanted, &totals)
@@ -164,13 +165,13 @@ impl<'a> Writer<'a, '_> {
         let mut partials = Vec::new();
         for &var in &stmt.results {
             let dims = [vec![count.clone()], self.dims(var)?].concat();
-            partials.push(self.allocate(self.active.function.ty(var).scalar, &dims));
+            partials.push(self.code.allocate(self.active.function.ty(var).scalar, &dims));
         }
         let get = |this: &mut Self, at: &Addr| -> Totals {
             let at = std::slice::from_ref(at);
             partials
                 .iter()
-                .map(|all| all.map(|array| this.subscript(&array.clone().into(), at)))
+                .map(|all| all.map(|array| this.code.subscript(&array.clone().into(), at)))
                 .collect()
         };
         let put = |this: &mut Self, at: &Addr, totals: Totals| {
@@ -245,7 +246,7 @@ impl<'a> Writer<'a, '_> {
             }
             _ => {}
         }
-        let lanes = self.tile.lanes;
+        let lanes = self.code.tile.lanes;
         let cells =
             self.state_cells(&stmt.results, totals[..].into(), |_| lanes, |_, _| Ok(None))?;
         self.count_about(start, end, guess, |this, index| {
@@ -282,7 +283,8 @@ impl<'a> Writer<'a, '_> {
 
     /// Whether term `j` of lane `l` reads what term `j+1` of lane `l-1` does.
     fn slides(&self, stmt: &Stmt) -> bool {
-        let Some((_, outer)) = self.tile.run_of.filter(|(function, _)| *function == self.active.id)
+        let Some((_, outer)) =
+            self.code.tile.run_of.filter(|(function, _)| *function == self.active.id)
         else {
             return false;
         };
@@ -309,7 +311,7 @@ impl<'a> Writer<'a, '_> {
         mut totals: Totals,
         term: &dyn Fn(&mut Self, Addr, Totals) -> Lowered<Totals>,
     ) -> Lowered<Totals> {
-        let lanes = self.tile.lanes as i64;
+        let lanes = self.code.tile.lanes as i64;
         if !self.slides(stmt) || count.as_constant().is_some_and(|count| count <= lanes) {
             return self.carrying(stmt, (start, &(start + count), GUESSED_TRIPS), totals, term);
         }
@@ -363,8 +365,8 @@ impl<'a> Writer<'a, '_> {
                 .map_or(vals.clone(), |value| Copies::one(value.into()))
         };
         let mut totals: Totals = operators.iter().zip(&neutral).map(first).collect();
-        let (step, lanes, outer) = (choice.step(), choice.lanes, self.tile.copies);
-        let base = self.tile;
+        let (step, lanes, outer) = (choice.step(), choice.lanes, self.code.tile.copies);
+        let base = self.code.tile;
         // One step of a plan, from the tile outside it. Lanes that are off keep their totals.
         let advance = |this: &mut Self,
                        choice: Choice,
@@ -375,13 +377,18 @@ impl<'a> Writer<'a, '_> {
                 this.in_step(site, choice, &first, limit, |this, indexes| {
                     let next =
                         this.add_term(stmt, indexes.map(|i| Val::Int(i.clone())), totals.clone())?;
-                    let Some(mask) =
-                        this.tile.mask.map(|mask| Val::of(crate::scalar::ScalarType::Bool, mask))
+                    let Some(mask) = this
+                        .code
+                        .tile
+                        .mask
+                        .map(|mask| Val::of(crate::scalar::ScalarType::Bool, mask))
                     else {
                         return Ok(next);
                     };
                     let kept = |(new, old): (&Copies<Val>, &Copies<Val>)| {
-                        (0..outer).map(|c| this.select(&mask, new.get(c), old.get(c))).collect()
+                        (0..outer)
+                            .map(|c| this.code.select_val(&mask, new.get(c), old.get(c)))
+                            .collect()
                     };
                     Ok(next.iter().zip(&totals).map(kept).collect())
                 })
@@ -438,7 +445,7 @@ impl<'a> Writer<'a, '_> {
 
     fn some_lanes(&mut self, totals: &Totals, of: usize, range: std::ops::Range<usize>) -> Totals {
         let mut pick = |val: &Val| {
-            let (value, width) = (self.value(val, of), parts(val.scalar()));
+            let (value, width) = (self.code.scalar(val, of), parts(val.scalar()));
             Val::of(val.scalar(), self.code.pick(value, range.start * width..range.end * width))
         };
         totals.iter().map(|vals| vals.map(&mut pick)).collect()

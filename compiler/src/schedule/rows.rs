@@ -2,7 +2,8 @@
 //! has the lanes innermost, so the loops along them gather nothing. That serves rows too short to
 //! fill a vector, and folds along rows, which must keep their order.
 
-use super::access::{Pattern, WIDEST_SHUFFLED};
+use super::code::Structured;
+use super::code::{Pattern, WIDEST_SHUFFLED};
 use super::cost::GUESSED_TRIPS;
 use super::loops::Site;
 use super::value::{Addr, Array, Copies, Val};
@@ -74,7 +75,8 @@ impl<'a> Writer<'a, '_> {
         site: &Site,
         rows: &[Option<Row>],
     ) -> Option<Value> {
-        let is_hot = self.tile.is_single() && !self.is_trial && !self.tile.is_cold;
+        let is_hot =
+            self.code.tile.is_single() && !self.code.omits_rare_code && !self.code.tile.is_cold;
         let is_by_rows = !rows.is_empty() && rows.iter().all(Option::is_some);
         (is_hot && is_by_rows && !site.has_call && site.obstacle.is_none()).then_some(())?;
         (stmt.regions[0].size() <= MOST_DOUBLED).then_some(())?;
@@ -118,7 +120,7 @@ impl<'a> Writer<'a, '_> {
 
     /// The row of each copy, in one dimension, if it is contiguous and far from the next lane's.
     fn lying_apart(&mut self, row: &Row) -> Option<Copies<Array>> {
-        let (subscripts, copies) = (self.operands(row.subscripts), self.tile.copies);
+        let (subscripts, copies) = (self.operands(row.subscripts), self.code.tile.copies);
         let one = |copy: usize| {
             let Val::Array(whole) = self.var(row.array).get(copy) else { return None };
             let at: Vec<_> = subscripts.iter().map(|all| all.get(copy).int().clone()).collect();
@@ -126,7 +128,7 @@ impl<'a> Writer<'a, '_> {
             while flat.dims.len() > 1 {
                 flat = flat.merged()?;
             }
-            let Pattern::Strided(stride) = self.pattern(&flat.offset).1 else { return None };
+            let Pattern::Strided(stride) = self.code.pattern(&flat.offset).1 else { return None };
             let is_far = stride.as_constant().is_none_or(|stride| stride > WIDEST_SHUFFLED);
             (is_far && flat.strides == [1.into()] && flat.scalar != ScalarType::Bool)
                 .then_some(flat)
@@ -136,17 +138,17 @@ impl<'a> Writer<'a, '_> {
 
     /// What stands for the whole array, in which every lane finds its own row.
     fn transposed_rows(&mut self, row: &Row, apart: &Copies<Array>) -> Lowered<Copies<Val>> {
-        let (lanes, Array { scalar, dims, .. }) = (self.tile.lanes, apart.get(0));
+        let (lanes, Array { scalar, dims, .. }) = (self.code.tile.lanes, apart.get(0));
         let (side, length) = (lanes as i64, &dims[0]);
         let squares = self.code.combine(Binary::Div, length, &side.into());
         let all = self.code.combine(Binary::Div, &(length + (side - 1)), &side.into());
-        let buffers = self.allocate(*scalar, &[&all * side]);
+        let buffers = self.code.allocate(*scalar, &[&all * side]);
         let copy = |this: &mut Self, square: Addr, is_ragged: bool| {
             let start = square * side;
-            let used = is_ragged.then(|| this.first_lanes(&(length - &start), lanes));
+            let used = is_ragged.then(|| this.code.first_lanes(&(length - &start), lanes));
             for (from, to) in apart.0.iter().zip(&buffers.0) {
-                let columns = this.load_transposed(&from.row(&start), used);
-                this.unmasked(|this| this.store_run(to, &start, &columns));
+                let columns = this.code.load_transposed(&from.row(&start), used);
+                this.unmasked(|this| this.code.store_run(to, &start, &columns));
             }
             Ok(())
         };
@@ -163,6 +165,6 @@ impl<'a> Writer<'a, '_> {
     }
 
     fn unmasked(&mut self, body: impl FnOnce(&mut Self)) {
-        self.in_tile(super::Tile { mask: None, ..self.tile }, body);
+        self.in_tile(super::Tile { mask: None, ..self.code.tile }, body);
     }
 }

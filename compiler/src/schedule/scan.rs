@@ -4,6 +4,7 @@
 //! A long scan goes by blocks of a fixed size, whatever the threads: their totals first, then each
 //! block from the total of those before it.
 
+use super::code::Structured;
 use super::reduce::Totals;
 use super::value::{Addr, Array, Copies, Val, parts};
 use super::{Decision, Lowered, Tile, Writer};
@@ -49,8 +50,12 @@ impl<'a> Writer<'a, '_> {
         };
         let is_free = self.options.level >= OptLevel::O2 && !self.options.strict_fp;
         let are_scalars = states.iter().all(|&state| !function.ty(state).is_array());
-        (is_scan && is_free && are_scalars && self.tile.is_single() && join.iter().all(is_plain))
-            .then_some(())?;
+        (is_scan
+            && is_free
+            && are_scalars
+            && self.code.tile.is_single()
+            && join.iter().all(is_plain))
+        .then_some(())?;
 
         let site = self.site(steps);
         let lanes = (self.options.machine.vector_bytes / site.widest).clamp(2, 16);
@@ -62,7 +67,8 @@ impl<'a> Writer<'a, '_> {
             this.note(body.params[0], steps.span, Decision::Vectorised { lanes });
             let mut first = this.operands(&steps.args[1..]);
             let mut start = Addr::default();
-            if this.thread_obstacle(&site, &2.into(), lanes).is_none() && !this.is_trial {
+            if this.thread_obstacle(&site, &2.into(), lanes).is_none() && !this.code.omits_rare_code
+            {
                 let blocks = this.code.combine(Binary::Div, &length, &(2 * BLOCK).into()) * 2;
                 if blocks.as_constant() != Some(0) {
                     first = this.scan_blocks(&scan, &site, &blocks, first, arrays)?;
@@ -85,13 +91,16 @@ impl<'a> Writer<'a, '_> {
         let Scan { reduce, lanes, .. } = *scan;
         let starts: Vec<_> = first
             .iter()
-            .map(|vals| self.allocate(vals.get(0).scalar(), &[count + 1]).get(0).clone())
+            .map(|vals| self.code.allocate(vals.get(0).scalar(), &[count + 1]).get(0).clone())
             .collect();
         let get = |this: &mut Self, k: &Addr| -> Totals {
-            starts.iter().map(|all| Copies::one(this.load(&all.row(k)))).collect()
+            starts.iter().map(|all| Copies::one(this.code.load(&all.row(k)))).collect()
         };
         let put = |this: &mut Self, k: &Addr, totals: &Totals| {
-            starts.iter().zip(totals).for_each(|(all, vals)| this.store(&all.row(k), vals.get(0)));
+            starts
+                .iter()
+                .zip(totals)
+                .for_each(|(all, vals)| this.code.store(&all.row(k), vals.get(0)));
             Ok(())
         };
         let each_block = |this: &mut Self, write: &dyn Fn(&mut Self, Addr) -> Lowered<()>| {
@@ -158,7 +167,7 @@ impl<'a> Writer<'a, '_> {
         totals: Totals,
         arrays: &[Copies<Array>],
     ) -> Lowered<Totals> {
-        let (lanes, reduce) = (self.tile.lanes, scan.reduce);
+        let (lanes, reduce) = (self.code.tile.lanes, scan.reduce);
         if lanes > 1 {
             index = index + &Addr::var(self.code.lane(lanes));
         }
@@ -169,7 +178,7 @@ impl<'a> Writer<'a, '_> {
             let reaches = (0..lanes).map(|lane| u64::from(lane >= distance)).collect();
             let reaches = Val::of(ScalarType::Bool, self.code.literal(Element::Bool, reaches));
             let pick = |(new, old): (&Copies<Val>, &Copies<Val>)| {
-                Copies::one(self.select(&reaches, new.get(0), old.get(0)))
+                Copies::one(self.code.select_val(&reaches, new.get(0), old.get(0)))
             };
             terms = joined.iter().zip(&terms).map(pick).collect();
         }
@@ -177,7 +186,7 @@ impl<'a> Writer<'a, '_> {
         self.bind_all(&reduce.results, running);
         for (places, element) in arrays.iter().zip(&scan.steps.regions[0].results[totals.len()..]) {
             let element = self.operand(element);
-            self.store(&places.get(0).row(&index), element.get(0));
+            self.code.store(&places.get(0).row(&index), element.get(0));
         }
         let last = self.moved(&terms, lanes, &|_| lanes - 1);
         self.join(reduce, totals, last, &[])
@@ -187,7 +196,7 @@ impl<'a> Writer<'a, '_> {
     fn moved(&mut self, totals: &Totals, lanes: usize, source: &dyn Fn(usize) -> usize) -> Totals {
         let mut one = |val: &Val| {
             let (value, width): (lir::Value, _) =
-                (self.value(val, self.tile.lanes), parts(val.scalar()));
+                (self.code.scalar(val, self.code.tile.lanes), parts(val.scalar()));
             let picks = (0..lanes * width).map(|part| source(part / width) * width + part % width);
             Val::of(val.scalar(), self.code.pick(value, picks))
         };

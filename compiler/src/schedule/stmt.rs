@@ -2,7 +2,8 @@
 
 use super::buffers::Succession;
 use super::cancellation::is_difference_of_products;
-use super::value::{Addr, Array, Copies, Val, count_of, parts};
+use super::code::Structured;
+use super::value::{Addr, Array, Copies, Val, count_of};
 use super::{Lowered, Tile, Writer};
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
 use crate::lir;
@@ -47,34 +48,11 @@ impl<'a> Writer<'a, '_> {
         self.active.function.ty(var).dims.iter().map(|dim| self.length(dim)).collect()
     }
 
-    /// The lanes in which it may differ: 1, or all.
-    pub(super) fn lanes(&self, val: &Val) -> usize {
-        match val {
-            Val::Int(poly) => self.code.lanes_of(poly),
-            Val::Scalar(scalar, value) => self.code.ty(*value).lanes / parts(*scalar),
-            Val::Array(array) => array
-                .strides
-                .iter()
-                .chain([&array.offset])
-                .map(|p| self.code.lanes_of(p))
-                .max()
-                .unwrap_or(1),
-            Val::Registers(registers) => {
-                registers.values.iter().map(|v| self.lanes(v)).max().unwrap_or(1)
-            }
-            Val::Const(_) | Val::PendingTable(_) => 1,
-        }
-    }
-
-    pub(super) fn is_uniform(&self, vals: &Copies<Val>) -> bool {
-        vals.count() == 1 && self.lanes(vals.get(0)) == 1
-    }
-
     pub(super) fn bind(&mut self, var: Var, mut vals: Copies<Val>) {
         if vals.0.iter().all(|val| val == vals.get(0)) {
             vals.0.truncate(1);
         }
-        if let Some(name) = self.name(var).filter(|_| !self.is_trial) {
+        if let Some(name) = self.name(var).filter(|_| !self.code.omits_rare_code) {
             for val in &vals.0 {
                 let value = match val {
                     Val::Int(poly) => poly.as_var(),
@@ -158,8 +136,8 @@ impl<'a> Writer<'a, '_> {
     /// Where an array is wanted: as a result, or by way of what it becomes.
     pub(super) fn destination(&self, var: Var) -> Option<Copies<Array>> {
         if let Some(wanted) = self.active.destinations.get(&var) {
-            let fits = |array: &Array| self.code.lanes_of(&array.offset) == self.tile.lanes;
-            return (wanted.count() == self.tile.copies && fits(wanted.get(0)))
+            let fits = |array: &Array| self.code.lanes_of(&array.offset) == self.code.tile.lanes;
+            return (wanted.count() == self.code.tile.copies && fits(wanted.get(0)))
                 .then(|| wanted.clone());
         }
         let (next, succession) = self.active.plan.successors.get(&var)?;
@@ -194,15 +172,15 @@ impl<'a> Writer<'a, '_> {
     fn stmt(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let is_compound = !stmt.regions.is_empty()
             || matches!(stmt.op, Op::Call(_) | Op::Update | Op::Pack(_) | Op::Unpack);
-        if is_compound && !self.tile.is_single() {
+        if is_compound && !self.code.tile.is_single() {
             let free = self.active.plan.free(stmt);
-            if free.iter().all(|&var| self.is_uniform(self.var(var)))
+            if free.iter().all(|&var| self.code.is_uniform(self.var(var)))
                 && !self.analyses.graph.prints(stmt)
             {
-                let tile = Tile { is_cold: self.tile.is_cold, ..Tile::scalar(false) };
+                let tile = Tile { is_cold: self.code.tile.is_cold, ..Tile::scalar(false) };
                 return self.in_tile(tile, |this| this.for_copy(stmt, 0, Self::operation));
             }
-            if self.tile.copies > 1 && !self.can_jam(stmt) {
+            if self.code.tile.copies > 1 && !self.can_jam(stmt) {
                 return self.copy_by_copy(stmt);
             }
         }
@@ -218,7 +196,7 @@ impl<'a> Writer<'a, '_> {
             Op::Build | Op::Reduce | Op::Steps => {
                 !has_array_state && self.operand(&stmt.args[0]).count() == 1
             }
-            Op::If => is_closed && self.is_uniform(&self.operand(&stmt.args[0])),
+            Op::If => is_closed && self.code.is_uniform(&self.operand(&stmt.args[0])),
             Op::Call(callee) => self.inlines(callee),
             _ => false,
         }
@@ -226,8 +204,8 @@ impl<'a> Writer<'a, '_> {
 
     fn copy_by_copy(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let mut results = vec![Copies(Default::default()); stmt.results.len()];
-        let tile = Tile { copies: 1, run_of: None, ..self.tile };
-        for copy in 0..self.tile.copies {
+        let tile = Tile { copies: 1, run_of: None, ..self.code.tile };
+        for copy in 0..self.code.tile.copies {
             let vals = self.in_tile(tile, |this| this.for_copy(stmt, copy, Self::operation))?;
             results.iter_mut().zip(vals).for_each(|(all, one)| all.0.extend(one.0));
         }
@@ -267,12 +245,12 @@ impl<'a> Writer<'a, '_> {
             Op::Copy | Op::Wrap => {
                 each(self, &|this, args| Ok(this.passed_on(stmt, args[0].clone())))
             }
-            Op::Prim(Prim::Math(function)) => Ok(vec![self.elementary(*function, &args)?]),
+            Op::Prim(Prim::Math(function)) => Ok(vec![self.code.elementary(*function, &args)?]),
             Op::Prim(prim) => {
                 let contracts = self.code.contracts;
                 self.code.contracts &=
                     !is_difference_of_products(stmt, self.active.function, self.active.plan);
-                let results = each(self, &|this, args| this.prim(*prim, args));
+                let results = each(self, &|this, args| this.code.prim(*prim, args));
                 self.code.contracts = contracts;
                 results
             }
@@ -294,15 +272,16 @@ impl<'a> Writer<'a, '_> {
             Op::Assume => Ok(Vec::new()),
             Op::Pack(_) | Op::Tag | Op::Unpack
                 if count_of(&args) > 1
-                    || self.tile.lanes > 1 && args.iter().any(|a| !self.is_uniform(a)) =>
+                    || self.code.tile.lanes > 1
+                        && args.iter().any(|a| !self.code.is_uniform(a)) =>
             {
                 Err(super::closures::IN_LANES)
             }
             Op::Pack(tag) => each(self, &|this, args| this.pack(stmt, *tag, args)),
             Op::Tag => each(self, &|this, args| Ok(this.tag(&args[0]))),
             Op::Unpack => self.unpack(stmt, args[0].get(0)),
-            Op::Print { to_stderr } if self.tile.is_single() => {
-                let (ty, value) = (args[0].get(0).scalar(), self.value(args[0].get(0), 1));
+            Op::Print { to_stderr } if self.code.tile.is_single() => {
+                let (ty, value) = (args[0].get(0).scalar(), self.code.scalar(args[0].get(0), 1));
                 self.code.push(lir::Stmt::Print { ty, value, to_stderr: *to_stderr });
                 Ok(Vec::new())
             }

@@ -2,6 +2,7 @@
 //! through the cache. The rows that two strips share are moved, not computed again.
 
 use super::code::INT;
+use super::code::Structured;
 use super::pieces::Stretch;
 use super::stages::Band;
 use super::value::{Addr, Array, Copies};
@@ -26,7 +27,9 @@ struct Window<'a> {
 
 impl<'a> Writer<'a, '_> {
     fn has_strips(&self) -> bool {
-        self.options.level >= OptLevel::O2 && self.tile.is_single() && !self.is_trial
+        self.options.level >= OptLevel::O2
+            && self.code.tile.is_single()
+            && !self.code.omits_rare_code
     }
 
     /// Whether a statement is left for its reader to compute.
@@ -56,7 +59,7 @@ impl<'a> Writer<'a, '_> {
         let mut site = self.site(stmt);
         site.work = site.work * 2;
         let range = |this: &mut Self, from: &Addr, to: &Addr| {
-            let tile = Tile { loops_may_thread: false, ..this.tile };
+            let tile = Tile { loops_may_thread: false, ..this.code.tile };
             this.in_tile(tile, |this| {
                 let windows = this.windows(stmt, &rows.into())?;
                 this.count(from, to, |this, strip| {
@@ -101,8 +104,9 @@ impl<'a> Writer<'a, '_> {
                 {
                     dims[last] = ((width + line - 1) / line * line).into();
                 }
-                buffers
-                    .push(self.allocate(self.active.function.ty(var).scalar, &dims).get(0).clone());
+                buffers.push(
+                    self.code.allocate(self.active.function.ty(var).scalar, &dims).get(0).clone(),
+                );
             }
             let [first, end] = [(); 2].map(|()| self.code.slot(INT));
             for slot in [first, end] {

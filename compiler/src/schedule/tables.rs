@@ -4,12 +4,13 @@
 //! A site with dynamic keys can ask for any number of tables. The context may then decline to keep
 //! one, which is freed with its scope like any other buffer.
 
+use super::code::Structured;
 use super::code::{POINTER, Placed};
-use super::value::{Addr, Array, Copies, PendingTable, Val, parts};
+use super::value::{Addr, Array, Copies, PendingTable, Val};
 use super::{Activation, Lowered, Tile, Writer};
 use crate::ir::evaluate::{Data, Evaluator};
 use crate::ir::{Op, Stmt, Var};
-use crate::lir::{self, Binary, ConstantId, Expr, Value};
+use crate::lir::{self, Binary};
 use crate::scalar::Scalar;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -32,14 +33,6 @@ pub struct Tables {
     evaluated: FxHashMap<*const Stmt, Option<Rc<[Vec<Scalar>]>>>,
     /// The site in the loop IR of each layout of a site in the IR.
     sites: FxHashMap<(u32, Option<Layout>), u32>,
-    constants: FxHashMap<Rc<[Scalar]>, ConstantId>,
-    contents: Vec<Rc<[Scalar]>>,
-}
-
-impl Tables {
-    pub fn contents(&self, id: ConstantId) -> &[Scalar] {
-        &self.contents[id.index()]
-    }
 }
 
 /// The array in a layout, and the lengths of the room that it then takes.
@@ -54,26 +47,10 @@ fn laid_out(array: Array, layout: Layout) -> (Array, Vec<Addr>) {
 }
 
 impl<'a> Writer<'a, '_> {
-    /// The address of read-only data.
-    pub(super) fn constant(&mut self, name: &str, contents: Vec<Scalar>) -> Value {
-        let (tables, module) = (&mut self.shared.tables, &mut self.shared.module);
-        let id = *tables.constants.entry(contents.into()).or_insert_with_key(|contents| {
-            let bytes = contents.iter().flat_map(|value| {
-                let part =
-                    |bits: &u64| bits.to_le_bytes().into_iter().take(value.ty.part().bytes());
-                value.bits[..parts(value.ty)].iter().flat_map(part)
-            });
-            module.constants.push(lir::Constant { name: name.to_owned(), bytes: bytes.collect() });
-            tables.contents.push(contents.clone());
-            ConstantId::new(tables.contents.len() - 1)
-        });
-        self.code.emit(POINTER, Expr::Constant(id))
-    }
-
     pub(super) fn table(&mut self, stmt: &'a Stmt, site: u32) -> Lowered<Vec<Copies<Val>>> {
         let inputs: Vec<_> =
             self.active.plan.free(stmt).iter().map(|&var| self.var(var).clone()).collect();
-        if !inputs.iter().all(|input| self.is_uniform(input)) {
+        if !inputs.iter().all(|input| self.code.is_uniform(input)) {
             return Err("a table inside it differs from one iteration to the next");
         }
         if let [var] = stmt.results[..]
@@ -86,7 +63,7 @@ impl<'a> Writer<'a, '_> {
         }
         let arrays = self.filled(stmt, site, None)?;
         let val = |array: Array| {
-            Copies::one(if array.dims.is_empty() { self.load(&array) } else { array.into() })
+            Copies::one(if array.dims.is_empty() { self.code.load(&array) } else { array.into() })
         };
         Ok(arrays.into_iter().map(val).collect())
     }
@@ -158,7 +135,7 @@ impl<'a> Writer<'a, '_> {
                 arrays[0] = laid_out(arrays[0].clone(), Layout { innermost_axis, padding: 0 }).0;
             }
             for (array, scalars) in arrays.iter_mut().zip(results.iter()) {
-                array.base = self.constant("table", rearranged(scalars, array));
+                array.base = self.code.read_only("table", rearranged(scalars, array));
             }
             return Ok(arrays);
         }
@@ -179,7 +156,7 @@ impl<'a> Writer<'a, '_> {
                 (*array, room) = laid_out(array.clone(), layout);
             }
             let (own, padding, lines) = (
-                self.bytes(array.scalar.bytes(), &room),
+                self.code.bytes(array.scalar.bytes(), &room),
                 self.code.constant(63),
                 self.code.constant(-64),
             );
@@ -203,7 +180,7 @@ impl<'a> Writer<'a, '_> {
             let places: Vec<_> = locate(this).into_iter().map(Copies::one).collect();
             // It runs once, so it is written for size, and is no part of any plan's cost.
             let once = Tile { is_cold: true, ..Tile::scalar(false) };
-            if this.is_trial {
+            if this.code.omits_rare_code {
                 Ok(())
             } else {
                 this.in_tile(once, |this| this.region_into(&stmt.regions[0], &places))

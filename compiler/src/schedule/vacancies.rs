@@ -17,7 +17,7 @@ impl Writer<'_, '_> {
     /// Offers a statement's results the memory of their donors. This is done in the tile of their
     /// region, as the statement itself may be written once for each copy.
     pub(super) fn offer_vacancies(&mut self, stmt: &Stmt) {
-        let applies = self.tile.copies == 1 && self.options.level > OptLevel::O0;
+        let applies = self.code.tile.copies == 1 && self.options.level > OptLevel::O0;
         for var in &stmt.results {
             let vacancy = match self.active.plan.reuse.donors.get(var).filter(|_| applies) {
                 Some(Donor::Earlier(donor)) => self.active.buffers.get(donor).cloned(),
@@ -35,7 +35,7 @@ impl Writer<'_, '_> {
         let mut place = self.active.destinations.get(&result)?.get(0).clone();
         let dims = &self.active.function.ty(result).dims;
         let is_known = |dim: &Int| dim.vars().all(|size| self.active.values.contains_key(&size));
-        (self.tile.is_single() && dims.iter().all(is_known)).then_some(())?;
+        (self.code.tile.is_single() && dims.iter().all(is_known)).then_some(())?;
         place.dims = self.dims(result).ok()?;
         let dense = Array::dense(place.scalar, place.base, place.dims.clone(), 1);
         (place.strides == dense.strides && self.code.lanes_of(&place.offset) == 1).then_some(place)
@@ -44,8 +44,8 @@ impl Writer<'_, '_> {
     /// The memory on offer for an array, laid out for these lengths.
     pub(super) fn vacancy(&self, var: Var, dims: &[Addr]) -> Option<Copies<Array>> {
         let Array { scalar, base, ref offset, .. } = *self.active.vacancies.get(&var)?;
-        let dense = Array::dense(scalar, base, dims.to_vec(), self.tile.lanes);
-        (self.code.lanes_of(offset) == self.tile.lanes)
+        let dense = Array::dense(scalar, base, dims.to_vec(), self.code.tile.lanes);
+        (self.code.lanes_of(offset) == self.code.tile.lanes)
             .then(|| Copies::one(Array { offset: offset.clone(), ..dense }.owned()))
     }
 
@@ -61,13 +61,13 @@ impl Writer<'_, '_> {
         let size = dims.iter().try_fold(scalar.bytes() as i64, |bytes, dim| {
             Some(bytes.saturating_mul(dim.as_constant()?))
         });
-        let may_clash = self.tile.is_single()
+        let may_clash = self.code.tile.is_single()
             && self.options.level >= OptLevel::O2
             && size.is_none_or(|size| size > 2 * PAGE && size % PAGE == 0);
         let Some(partner) = partner.filter(|_| may_clash) else {
-            return self.allocate(scalar, dims);
+            return self.code.allocate(scalar, dims);
         };
-        let (bytes, slack) = (self.bytes(scalar.bytes(), dims), self.code.constant(PAGE));
+        let (bytes, slack) = (self.code.bytes(scalar.bytes(), dims), self.code.constant(PAGE));
         let bytes = match size.and_then(|size| size.checked_add(PAGE)) {
             Some(bytes) => self.code.constant(bytes),
             None => self.code.binary(Binary::AddSaturating, bytes, slack),

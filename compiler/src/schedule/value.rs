@@ -237,3 +237,17 @@ impl Array {
         Some(merged)
     }
 }
+
+impl Registers {
+    /// The values that constant subscripts select. Code that never runs may be out of bounds.
+    pub fn range(&self, subscripts: &[Addr]) -> Option<std::ops::Range<usize>> {
+        let (mut start, mut count) = (0, self.values.len());
+        for (subscript, &dim) in subscripts.iter().zip(&self.dims) {
+            let index =
+                usize::try_from(subscript.as_constant()?).ok().filter(|&index| index < dim)?;
+            count /= dim;
+            start += index * count;
+        }
+        Some(start..start + count)
+    }
+}

@@ -53,7 +53,7 @@ impl<'a> Writer<'a, '_> {
     }
 
     pub(super) fn fits_unrolled(&mut self, stmt: &Stmt) -> bool {
-        self.weight(stmt).is_some_and(|weight| weight <= UNROLLING_BUDGET / self.tile.copies)
+        self.weight(stmt).is_some_and(|weight| weight <= UNROLLING_BUDGET / self.code.tile.copies)
     }
 
     /// Whether a loop would make an array in registers go to memory.
@@ -139,7 +139,7 @@ impl<'a> Writer<'a, '_> {
             has_chain |= matches!(inner.op, Op::Reduce | Op::Steps | Op::Prim(Prim::Math(_)));
             has_call |= matches!(inner.op, Op::Call(_) | Op::Loop);
         });
-        let work = match self.tile.loops_may_thread && !self.is_trial {
+        let work = match self.code.tile.loops_may_thread && !self.code.omits_rare_code {
             true => self.work(std::slice::from_ref(stmt), index),
             false => Int::default(),
         };
@@ -147,7 +147,7 @@ impl<'a> Writer<'a, '_> {
         let work =
             work.substitute(|var| if free.contains(&var) { Int::var(var) } else { UNKNOWN.into() });
         // Whether the loop's own instructions are worth saving.
-        let is_long = self.tile.copies == 1
+        let is_long = self.code.tile.copies == 1
             && stmt.args[0].int().as_constant().is_some_and(|length| length >= 256)
             && stmt.regions[0].stmts.len() <= 8;
         Site {
@@ -156,8 +156,8 @@ impl<'a> Writer<'a, '_> {
             is_mostly_narrow: 2 * widths.iter().filter(|&&width| width < widest).count()
                 > widths.len(),
             may_tile: has_chain
-                || self.tile.is_single() && widths.len() >= 48 && !has_inner_loop
-                || self.tile.lanes == 1 && if has_inner_loop { reads > 2 } else { is_long },
+                || self.code.tile.is_single() && widths.len() >= 48 && !has_inner_loop
+                || self.code.tile.lanes == 1 && if has_inner_loop { reads > 2 } else { is_long },
             has_inner_loop,
             has_call,
             is_in_place: self.active.plan.reuse.in_place.contains(&index),

@@ -1,11 +1,10 @@
 //! Loads and stores of elements. The lane's coefficient in the address picks the instructions.
 
-use super::code::INT;
-use super::cost::GUESSED_TRIPS;
-use super::value::{Addr, Array, Val, parts, vector};
-use super::{Lowered, Writer};
-use crate::lir::{Binary, Compare, Conversion, Element, Expr, Stmt, Type, Value};
+use super::Code;
+use super::INT;
+use crate::lir::{Compare, Conversion, Element, Expr, Stmt, Type, Value};
 use crate::scalar::{Scalar, ScalarType};
+use crate::schedule::value::{Addr, Array, Val, parts, vector};
 
 /// Up to this stride, whole vectors and shuffles beat a gather.
 pub const WIDEST_SHUFFLED: i64 = 8;
@@ -24,16 +23,16 @@ fn stored(scalar: ScalarType) -> ScalarType {
     if scalar == ScalarType::Bool { ScalarType::U8 } else { scalar }
 }
 
-impl Writer<'_, '_> {
+impl Code {
     /// The offset of the first lane, and how the others follow.
-    pub(super) fn pattern(&mut self, offset: &Addr) -> (Addr, Pattern) {
-        let (first, varying) = self.code.split_uniform(offset);
+    pub fn pattern(&mut self, offset: &Addr) -> (Addr, Pattern) {
+        let (first, varying) = self.split_uniform(offset);
         if varying.is_zero() {
             return (first, Pattern::Uniform);
         }
-        let lane = self.code.lane(self.code.lanes_of(&varying));
+        let lane = self.lane(self.lanes_of(&varying));
         match varying.linear_in(lane) {
-            Some((stride, rest)) if rest.is_zero() && self.code.lanes_of(&stride) == 1 => {
+            Some((stride, rest)) if rest.is_zero() && self.lanes_of(&stride) == 1 => {
                 (first, Pattern::Strided(stride))
             }
             _ => (first, Pattern::Irregular),
@@ -41,7 +40,7 @@ impl Writer<'_, '_> {
     }
 
     /// Whether the lanes are apart in memory, so that single elements are slow to reach.
-    pub(super) fn is_scattered(&mut self, array: &Array) -> bool {
+    pub fn is_scattered(&mut self, array: &Array) -> bool {
         match self.pattern(&array.offset).1 {
             Pattern::Uniform => false,
             Pattern::Strided(stride) => stride != 1.into(),
@@ -49,34 +48,34 @@ impl Writer<'_, '_> {
         }
     }
 
-    fn address(&mut self, place: &Array, offset: &Addr) -> Value {
-        self.code.address(place.base, offset, place.scalar.bytes())
+    fn address_of(&mut self, place: &Array, offset: &Addr) -> Value {
+        self.address(place.base, offset, place.scalar.bytes())
     }
 
     fn mask_for(&mut self, scalar: ScalarType) -> Option<Value> {
-        self.tile.mask.map(|mask| self.code.stretch(mask, parts(scalar)))
+        self.tile.mask.map(|mask| self.stretch(mask, parts(scalar)))
     }
 
     /// Reads the element at a place that has no dimensions.
-    pub(super) fn load(&mut self, place: &Array) -> Val {
+    pub fn load(&mut self, place: &Array) -> Val {
         let (first, pattern) = self.pattern(&place.offset);
         if let (Pattern::Uniform, Some(offset)) = (&pattern, first.as_constant())
-            && let Some(&Expr::Constant(id)) = self.code.definition(place.base)
-            && let Some(value) = self.shared.tables.contents(id).get(offset as usize)
+            && let Some(&Expr::Constant(id)) = self.definition(place.base)
+            && let Some(value) = self.output.borrow().element(id, offset)
         {
-            return (*value).into();
+            return value.into();
         }
         let (scalar, lanes) = (stored(place.scalar), self.tile.lanes);
         let stride =
             if let Pattern::Strided(stride) = &pattern { stride.as_constant() } else { None };
         let value = match (pattern, stride) {
             (Pattern::Uniform, _) => {
-                let address = self.address(place, &first);
-                self.code.emit(vector(scalar, 1), Expr::Load { address, mask: None })
+                let address = self.address_of(place, &first);
+                self.emit(vector(scalar, 1), Expr::Load { address, mask: None })
             }
             (_, Some(1)) => {
-                let (address, mask) = (self.address(place, &first), self.mask_for(scalar));
-                self.code.emit(vector(scalar, lanes), Expr::Load { address, mask })
+                let (address, mask) = (self.address_of(place, &first), self.mask_for(scalar));
+                self.emit(vector(scalar, lanes), Expr::Load { address, mask })
             }
             (_, Some(stride))
                 if stride.unsigned_abs() <= WIDEST_SHUFFLED as u64 && self.tile.mask.is_none() =>
@@ -87,13 +86,13 @@ impl Writer<'_, '_> {
             _ if let Some(value) = self.load_listed(place, &first) => value,
             _ => {
                 let (base, offsets, mask, ty) = self.spread(place, &first);
-                let gathered = self.code.emit(ty, Expr::Gather { base, offsets, mask });
+                let gathered = self.emit(ty, Expr::Gather { base, offsets, mask });
                 self.with_bits_of(gathered, vector(scalar, lanes))
             }
         };
         if place.scalar == ScalarType::Bool {
-            let zero = self.code.filled(self.code.ty(value), 0);
-            return Val::of(place.scalar, self.code.compare(Compare::Ne, value, zero));
+            let zero = self.filled(self.ty(value), 0);
+            return Val::of(place.scalar, self.compare(Compare::Ne, value, zero));
         }
         Val::of(scalar, value)
     }
@@ -103,37 +102,37 @@ impl Writer<'_, '_> {
     fn load_listed(&mut self, place: &Array, first: &Addr) -> Option<Value> {
         let (scalar, lanes) = (stored(place.scalar), self.tile.lanes);
         let relative = &place.offset - first;
-        let subscripts = relative.vars().find(|&atom| self.code.ty(atom).lanes > 1)?;
+        let subscripts = relative.vars().find(|&atom| self.ty(atom).lanes > 1)?;
         let (stride, rest) = relative.linear_in(subscripts)?;
-        let is_plain = rest.is_zero() && self.code.lanes_of(&stride) == 1;
+        let is_plain = rest.is_zero() && self.lanes_of(&stride) == 1;
         (is_plain && self.tile.mask.is_none() && lanes <= MOST_LISTED).then_some(())?;
-        let list = self.code.still_at(subscripts)?;
+        let list = self.still_at(subscripts)?;
         let element = |lane: i64| {
-            let address = self.code.address(list, &lane.into(), size_of::<i64>());
-            let subscript = Addr::var(self.code.emit(INT, Expr::Load { address, mask: None }));
-            let address = self.address(place, &(first + &(subscript * &stride)));
-            self.code.emit(vector(scalar, 1), Expr::Load { address, mask: None })
+            let address = self.address(list, &lane.into(), size_of::<i64>());
+            let subscript = Addr::var(self.emit(INT, Expr::Load { address, mask: None }));
+            let address = self.address_of(place, &(first + &(subscript * &stride)));
+            self.emit(vector(scalar, 1), Expr::Load { address, mask: None })
         };
         let mut pieces: Vec<_> = (0..lanes as i64).map(element).collect();
         while pieces.len() > 1 {
-            let both = 0..2 * self.code.ty(pieces[0]).lanes;
-            let join = |pair: &[Value]| self.code.shuffle(pair[0], pair[1], both.clone());
+            let both = 0..2 * self.ty(pieces[0]).lanes;
+            let join = |pair: &[Value]| self.shuffle(pair[0], pair[1], both.clone());
             pieces = pieces.chunks(2).map(join).collect();
         }
         pieces.pop()
     }
 
     fn with_bits_of(&mut self, value: Value, ty: Type) -> Value {
-        if self.code.ty(value) == ty {
+        if self.ty(value) == ty {
             value
         } else {
-            self.code.emit(ty, Expr::Convert(Conversion::Bits, value))
+            self.emit(ty, Expr::Convert(Conversion::Bits, value))
         }
     }
 
     /// Reads one of a few interleaved channels from vectors of whole groups, which the reads of
     /// the other channels then share.
-    pub(super) fn load_channel(&mut self, array: &Array, subscripts: &[Addr]) -> Option<Val> {
+    pub fn load_channel(&mut self, array: &Array, subscripts: &[Addr]) -> Option<Val> {
         let (channel, channels) =
             (subscripts.last()?.as_constant()?, array.dims.last()?.as_constant()?);
         let is_group = subscripts.len() == array.dims.len()
@@ -161,9 +160,9 @@ impl Writer<'_, '_> {
         let width = parts(scalar) as i64;
         let mut merged = None;
         for start in (low..=high).step_by(lanes as usize).map(|start| start.min(high - lanes + 1)) {
-            let address = self.address(place, &(first + start));
+            let address = self.address_of(place, &(first + start));
             let chunk =
-                self.code.emit(vector(scalar, lanes as usize), Expr::Load { address, mask: None });
+                self.emit(vector(scalar, lanes as usize), Expr::Load { address, mask: None });
             let source = |lane: i64| match lane * stride - start {
                 within if (0..lanes).contains(&within) => within,
                 _ if merged.is_some() => lanes + lane,
@@ -171,7 +170,7 @@ impl Writer<'_, '_> {
             };
             let picks = (0..lanes * width)
                 .map(|part| (source(part / width) * width + part % width) as usize);
-            merged = Some(self.code.shuffle(chunk, merged.unwrap_or(chunk), picks));
+            merged = Some(self.shuffle(chunk, merged.unwrap_or(chunk), picks));
         }
         merged.unwrap_or_else(|| unreachable!("a vector has a lane"))
     }
@@ -179,42 +178,41 @@ impl Writer<'_, '_> {
     /// The base, offsets, mask and type of a gather or a scatter.
     fn spread(&mut self, place: &Array, first: &Addr) -> (Value, Value, Option<Value>, Type) {
         let (scalar, lanes) = (stored(place.scalar), self.tile.lanes);
-        let base = self.address(place, first);
+        let base = self.address_of(place, first);
         let relative = &place.offset - first;
         if scalar == ScalarType::C128 {
-            let [re, im] = [0, 1].map(|part| self.value(&Val::Int(&relative * 2 + part), lanes));
-            let offsets =
-                self.code.shuffle(re, im, (0..lanes).flat_map(|lane| [lane, lanes + lane]));
+            let [re, im] = [0, 1].map(|part| self.scalar(&Val::Int(&relative * 2 + part), lanes));
+            let offsets = self.shuffle(re, im, (0..lanes).flat_map(|lane| [lane, lanes + lane]));
             return (base, offsets, self.mask_for(scalar), vector(scalar, lanes));
         }
         let whole = if scalar == ScalarType::C64 { ScalarType::F64 } else { scalar };
-        (base, self.value(&Val::Int(relative), lanes), self.tile.mask, vector(whole, lanes))
+        (base, self.scalar(&Val::Int(relative), lanes), self.tile.mask, vector(whole, lanes))
     }
 
     fn storable(&mut self, val: &Val, lanes: usize) -> Value {
-        let value = self.value(val, lanes);
+        let value = self.scalar(val, lanes);
         if val.scalar() == ScalarType::Bool {
-            self.code.convert(Conversion::Unsigned, value, Element::I8)
+            self.convert(Conversion::Unsigned, value, Element::I8)
         } else {
             value
         }
     }
 
     /// Writes the element at a place that has no dimensions.
-    pub(super) fn store(&mut self, place: &Array, val: &Val) {
+    pub fn store(&mut self, place: &Array, val: &Val) {
         let (first, pattern) = self.pattern(&place.offset);
         let lanes = self.tile.lanes;
         let stmt = match pattern {
             Pattern::Uniform if self.lanes(val) == 1 => Stmt::Store {
-                address: self.address(place, &first),
+                address: self.address_of(place, &first),
                 value: self.storable(val, 1),
                 mask: None,
             },
             Pattern::Strided(stride) if stride == 1.into() => {
-                let (address, value) = (self.address(place, &first), self.storable(val, lanes));
+                let (address, value) = (self.address_of(place, &first), self.storable(val, lanes));
                 let mask = self.mask_for(place.scalar);
                 let stores = self.masked_store(address, value, mask, stored(place.scalar));
-                return stores.into_iter().for_each(|store| self.code.push(store));
+                return stores.into_iter().for_each(|store| self.push(store));
             }
             _ => {
                 let (base, offsets, mask, ty) = self.spread(place, &first);
@@ -222,7 +220,7 @@ impl Writer<'_, '_> {
                 Stmt::Scatter { base, offsets, value: self.with_bits_of(value, ty), mask }
             }
         };
-        self.code.push(stmt);
+        self.push(stmt);
     }
 
     /// The stores for a vector. If a mask is known to keep its first lanes, those go in halves and
@@ -234,7 +232,7 @@ impl Writer<'_, '_> {
         mask: Option<Value>,
         scalar: ScalarType,
     ) -> Vec<Stmt> {
-        let kept = match mask.and_then(|mask| self.code.definition(mask)) {
+        let kept = match mask.and_then(|mask| self.definition(mask)) {
             Some(Expr::Literal(on)) if on.is_sorted_by(|a, b| a >= b) => on.iter().sum::<u64>(),
             _ => 0,
         } as usize;
@@ -244,15 +242,15 @@ impl Writer<'_, '_> {
         let sizes = (0..=kept.ilog2()).rev().map(|bit| 1 << bit).filter(|size| kept & size != 0);
         let piece = |size: usize| {
             let start = kept & !(2 * size - 1);
-            let address = self.code.address(address, &(start as i64).into(), scalar.part().bytes());
-            Stmt::Store { address, value: self.code.pick(value, start..start + size), mask: None }
+            let address = self.address(address, &(start as i64).into(), scalar.part().bytes());
+            Stmt::Store { address, value: self.pick(value, start..start + size), mask: None }
         };
         sizes.map(piece).collect()
     }
 
     /// Writes consecutive elements of an array of one dimension. Where each lane has a contiguous
     /// row, they are transposed in registers and each lane's are stored together.
-    pub(super) fn store_run(&mut self, row: &Array, start: &Addr, vals: &[Val]) {
+    pub fn store_run(&mut self, row: &Array, start: &Addr, vals: &[Val]) {
         let place = row.row(start);
         let lanes = self.tile.lanes;
         match self.pattern(&place.offset) {
@@ -278,31 +276,6 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// Fills a contiguous row in each lane, as many elements at a time as there are lanes.
-    pub(super) fn store_by_squares(
-        &mut self,
-        row: &Array,
-        length: &Addr,
-        element: &dyn Fn(&mut Self, Addr) -> Lowered<Val>,
-    ) -> Lowered<()> {
-        let lanes = self.tile.lanes as i64;
-        let run = |this: &mut Self, first: Addr, count: i64| {
-            let vals =
-                (0..count).map(|k| element(this, &first + k)).collect::<Lowered<Vec<_>>>()?;
-            this.store_run(row, &first, &vals);
-            Ok(())
-        };
-        let squares = self.code.combine(Binary::Div, length, &lanes.into());
-        self.count_about(&Addr::default(), &squares, GUESSED_TRIPS / lanes as f64, |this, k| {
-            run(this, k * lanes, lanes)
-        })?;
-        let done = squares * lanes;
-        match (length - &done).as_constant() {
-            Some(rest) => run(self, done, rest),
-            None => self.count_about(&done, length, 2.0, |this, index| run(this, index, 1)),
-        }
-    }
-
     fn store_interleaved(&mut self, place: &Array, first: &Addr, vals: &[Val]) {
         let (lanes, width) = (self.tile.lanes, parts(place.scalar));
         let columns: Vec<_> = vals.iter().map(|val| self.storable(val, lanes)).collect();
@@ -316,10 +289,10 @@ impl Writer<'_, '_> {
                 };
                 let picks =
                     (0..lanes * width).map(|part| source(part / width) * width + part % width);
-                value = self.code.shuffle(value, column, picks);
+                value = self.shuffle(value, column, picks);
             }
-            let address = self.address(place, &(first + (chunk * lanes) as i64));
-            self.code.push(Stmt::Store { address, value, mask: None });
+            let address = self.address_of(place, &(first + (chunk * lanes) as i64));
+            self.push(Stmt::Store { address, value, mask: None });
         }
     }
 
@@ -331,21 +304,21 @@ impl Writer<'_, '_> {
             (0..side).map(|k| self.storable(vals.get(k).unwrap_or(&padding), lanes)).collect();
         self.transpose(&mut vectors, width);
         let used = (side != vals.len()).then(|| {
-            self.code.literal(
+            self.literal(
                 Element::Bool,
                 (0..side * width).map(|part| u64::from(part / width < vals.len())).collect(),
             )
         });
         for lane in 0..lanes {
             let block = lane / side * side * width;
-            let value = self.code.pick(vectors[lane % side], block..block + side * width);
-            let address = self.address(place, &(first + &(stride * lane as i64)));
+            let value = self.pick(vectors[lane % side], block..block + side * width);
+            let address = self.address_of(place, &(first + &(stride * lane as i64)));
             let then = self.masked_store(address, value, used, stored(place.scalar));
             match self.tile.mask {
-                None => then.into_iter().for_each(|store| self.code.push(store)),
+                None => then.into_iter().for_each(|store| self.push(store)),
                 Some(mask) => {
-                    let condition = self.code.pick(mask, [lane]);
-                    self.code.push(Stmt::If { condition, then, otherwise: Vec::new() });
+                    let condition = self.pick(mask, [lane]);
+                    self.push(Stmt::If { condition, then, otherwise: Vec::new() });
                 }
             }
         }
@@ -353,20 +326,21 @@ impl Writer<'_, '_> {
 
     /// Reads the elements from a place on, as many as there are lanes, or those that are `used`.
     /// The lanes have contiguous rows, the first is on, and those that are off repeat it.
-    pub(super) fn load_transposed(&mut self, place: &Array, used: Option<Value>) -> Vec<Val> {
+    pub fn load_transposed(&mut self, place: &Array, used: Option<Value>) -> Vec<Val> {
         let (lanes, width) = (self.tile.lanes, parts(place.scalar));
         let (first, Pattern::Strided(stride)) = self.pattern(&place.offset) else {
             unreachable!("the rows are evenly spaced")
         };
-        let mask = used.map(|used| self.code.stretch(used, width));
+        let mask = used.map(|used| self.stretch(used, width));
         let row = |lane: usize| {
             let mut number = Addr::constant(lane as i64);
             if let Some(on) = self.tile.mask.filter(|_| lane > 0) {
-                let is_on = Val::of(ScalarType::Bool, self.code.pick(on, [lane]));
-                number = self.select(&is_on, &Val::Int(number), &Val::Int(0.into())).int().clone();
+                let is_on = Val::of(ScalarType::Bool, self.pick(on, [lane]));
+                number =
+                    self.select_val(&is_on, &Val::Int(number), &Val::Int(0.into())).int().clone();
             }
-            let address = self.address(place, &(&first + &(number * &stride)));
-            self.code.emit(vector(place.scalar, lanes), Expr::Load { address, mask })
+            let address = self.address_of(place, &(&first + &(number * &stride)));
+            self.emit(vector(place.scalar, lanes), Expr::Load { address, mask })
         };
         let mut vectors: Vec<_> = (0..lanes).map(row).collect();
         self.transpose(&mut vectors, width);
@@ -376,15 +350,15 @@ impl Writer<'_, '_> {
     /// Transposes each square that the vectors make side by side, by swapping ever larger blocks.
     /// An element takes `width` lanes.
     fn transpose(&mut self, vectors: &mut [Value], width: usize) {
-        let size = self.code.ty(vectors[0]).lanes;
+        let size = self.ty(vectors[0]).lanes;
         for distance in (0..vectors.len().ilog2()).map(|stage| 1 << stage) {
             let block = distance * width;
             for upper in (0..vectors.len()).filter(|k| k & distance == 0) {
                 let (a, b) = (vectors[upper], vectors[upper + distance]);
                 let left = |part: usize| if part & block == 0 { part } else { size + part - block };
-                vectors[upper] = self.code.shuffle(a, b, (0..size).map(left));
+                vectors[upper] = self.shuffle(a, b, (0..size).map(left));
                 vectors[upper + distance] =
-                    self.code.shuffle(a, b, (0..size).map(|part| left(part) + block));
+                    self.shuffle(a, b, (0..size).map(|part| left(part) + block));
             }
         }
     }

@@ -1,20 +1,47 @@
 //! Writes one function of the loop IR. Equal values are shared, and code can be taken back, which
 //! lets the scheduler try a plan by writing it.
 
+mod arithmetic;
+mod arrays;
+mod complex;
+mod control;
+mod elementary;
+mod loads;
+mod masks;
+mod output;
+mod quotients;
+mod roots;
+mod tile;
+
+pub use control::Structured;
+pub use loads::{Pattern, WIDEST_SHUFFLED};
+pub use output::Output;
+pub use tile::Tile;
+
 use super::value::{Addr, Array, PendingTable, Registers};
 use crate::lir::{
     self, Binary, Block, Compare, Conversion, Element, Expr, Slot, Stmt, Type, Unary, Value,
     ValueInfo,
 };
+use crate::options::{OptLevel, Options};
 use rustc_hash::{FxHashMap, FxHashSet};
+use std::cell::RefCell;
 use std::rc::Rc;
 
 pub const INT: Type = Type { element: Element::I64, lanes: 1 };
 pub const BOOL: Type = Type { element: Element::Bool, lanes: 1 };
 pub const POINTER: Type = Type { element: Element::Pointer, lanes: 1 };
 
+/// The bytes of the machine's stack that a function may use for small arrays.
+const STACK_BUDGET: usize = 16 << 10;
+
 pub struct Code {
     pub function: lir::Function,
+    pub output: Rc<RefCell<Output>>,
+    pub options: Options,
+    pub tile: Tile,
+    /// Whether this code is only written to be costed, so that what seldom runs can be left out.
+    pub omits_rare_code: bool,
     /// Whether `a*b + c` is fused.
     pub contracts: bool,
     pub stack_left: usize,
@@ -57,11 +84,17 @@ pub struct Checkpoint {
 }
 
 impl Code {
-    pub fn new(name: String, contracts: bool, stack_left: usize) -> Self {
+    pub fn new(name: String, output: Rc<RefCell<Output>>, options: Options) -> Self {
         Self {
             function: lir::Function { name, ..lir::Function::default() },
-            contracts,
-            stack_left,
+            output,
+            options,
+            tile: Tile::scalar(options.level >= OptLevel::O2),
+            omits_rare_code: false,
+            contracts: options.machine.has_fma
+                && !options.strict_fp
+                && options.level > OptLevel::O0,
+            stack_left: STACK_BUDGET,
             span: None,
             definitions: Vec::new(),
             literals: Open::default(),
@@ -72,14 +105,18 @@ impl Code {
         }
     }
 
-    pub fn finish(mut self, results: Vec<Value>) -> lir::Function {
+    /// Makes this the body of a function that is declared.
+    pub fn finish(mut self, id: lir::FunctionId, results: Vec<Value>) {
         let mut body = self.literals.stmts;
         body.append(&mut self.blocks[0].stmts);
         lir::prune(&mut body, &mut results.iter().copied().collect());
         let mut function = lir::Function { body, results, ..self.function };
         lir::store_early(&mut function);
         lir::load_late(&mut function);
-        function
+        let mut output = self.output.borrow_mut();
+        let cycles = super::cost::cycles(&function.body, &function, &output.cycles, &self.options);
+        output.cycles.entry(id).or_insert(cycles);
+        output.module.functions[id.index()] = function;
     }
 
     /// A value that its statement is yet to define.

@@ -1,26 +1,26 @@
 //! The primitives on real numbers and booleans, for any number of lanes.
 
-use super::code::Code;
-use super::value::{Copies, Val, element, parts, vector};
-use super::{Lowered, Writer};
+use super::{Code, Structured};
 use crate::lir::{Binary, Compare, Conversion, Element, Expr, Stmt, Unary, Value};
 use crate::scalar::{Prim, Scalar, ScalarType};
+use crate::schedule::Lowered;
+use crate::schedule::value::{Copies, Val, element, parts, vector};
 
-impl Writer<'_, '_> {
+impl Code {
     /// A scalar as a value with this many lanes.
-    pub(super) fn value(&mut self, val: &Val, lanes: usize) -> Value {
+    pub fn scalar(&mut self, val: &Val, lanes: usize) -> Value {
         let own = match val {
-            Val::Int(poly) => self.code.int(poly),
+            Val::Int(poly) => self.int(poly),
             Val::Const(value) => {
-                self.code.literal(element(value.ty), value.bits[..parts(value.ty)].to_vec())
+                self.literal(element(value.ty), value.bits[..parts(value.ty)].to_vec())
             }
             Val::Scalar(_, value) => *value,
             other => unreachable!("{other:?} is used as a scalar"),
         };
-        self.code.widen(own, lanes * parts(val.scalar()))
+        self.widen(own, lanes * parts(val.scalar()))
     }
 
-    pub(super) fn prim(&mut self, prim: Prim, args: &[Val]) -> Lowered<Val> {
+    pub fn prim(&mut self, prim: Prim, args: &[Val]) -> Lowered<Val> {
         if let Some(folded) = self.fold(prim, args) {
             return Ok(folded);
         }
@@ -33,11 +33,11 @@ impl Writer<'_, '_> {
                 let args: Vec<_> = args.iter().cloned().map(Copies::one).collect();
                 return Ok(self.elementary(function, &args)?.get(0).clone());
             }
-            Prim::Select => return Ok(self.select(&args[0], &args[1], &args[2])),
+            Prim::Select => return Ok(self.select_val(&args[0], &args[1], &args[2])),
             _ if ty.is_complex() || result.is_complex() => return self.complex(prim, args, lanes),
             _ => {}
         }
-        let values: Vec<_> = args.iter().map(|arg| self.value(arg, lanes)).collect();
+        let values: Vec<_> = args.iter().map(|arg| self.scalar(arg, lanes)).collect();
         let (a, b) = (values[0], values[values.len() - 1]);
         let is_unsigned = !ty.is_signed() && !ty.is_float();
         let (less, at_most) = if is_unsigned {
@@ -45,14 +45,14 @@ impl Writer<'_, '_> {
         } else {
             (Compare::Lt, Compare::Le)
         };
-        let code = &mut self.code;
+        let code = &mut *self;
         let value = match prim {
             Prim::Add => code.binary(Binary::Add, a, b),
             Prim::Sub => code.binary(Binary::Sub, a, b),
             Prim::Mul => code.binary(Binary::Mul, a, b),
-            Prim::Div if ty.is_float() => self
-                .odd_quotient(a, &args[1])
-                .unwrap_or_else(|| self.code.binary(Binary::Div, a, b)),
+            Prim::Div if ty.is_float() => {
+                self.odd_quotient(a, &args[1]).unwrap_or_else(|| self.binary(Binary::Div, a, b))
+            }
             Prim::Div | Prim::Rem => self.divide(prim, ty, [a, b], args[1].as_constant()),
             Prim::Neg => code.unary(Unary::Neg, a),
             Prim::Eq => code.compare(Compare::Eq, a, b),
@@ -95,7 +95,7 @@ impl Writer<'_, '_> {
             Prim::Convert(ScalarType::F64)
                 if ty == ScalarType::I64
                     && code.ty(a).lanes > 2
-                    && self.options.machine.vector_bytes < 64 =>
+                    && code.options.machine.vector_bytes < 64 =>
             {
                 float_by_halves(code, a)
             }
@@ -125,11 +125,12 @@ impl Writer<'_, '_> {
     }
 
     /// What takes no code, now that unrolling has made more operands constant.
-    pub(super) fn fold(&self, prim: Prim, args: &[Val]) -> Option<Val> {
+    pub fn fold(&self, prim: Prim, args: &[Val]) -> Option<Val> {
         if let Some(constants) = args.iter().map(Val::as_constant).collect::<Option<Vec<_>>>() {
             return Some(prim.apply(&constants).into());
         }
-        let is_short = |poly: &super::value::Addr| poly.terms().len() <= 8 && poly.degree() <= 2;
+        let is_short =
+            |poly: &crate::schedule::value::Addr| poly.terms().len() <= 8 && poly.degree() <= 2;
         match (prim, args) {
             (Prim::Add, [Val::Int(a), Val::Int(b)]) if is_short(a) && is_short(b) => {
                 Some(Val::Int(a + b))
@@ -154,15 +155,15 @@ impl Writer<'_, '_> {
         }
     }
 
-    pub(super) fn select(&mut self, condition: &Val, a: &Val, b: &Val) -> Val {
+    pub fn select_val(&mut self, condition: &Val, a: &Val, b: &Val) -> Val {
         let lanes = [condition, a, b].map(|val| self.lanes(val));
         let width = lanes.into_iter().max().unwrap_or(1);
-        let mut test = self.value(condition, lanes[0]);
+        let mut test = self.scalar(condition, lanes[0]);
         if lanes[0] > 1 {
-            test = self.code.stretch(test, parts(a.scalar()));
+            test = self.stretch(test, parts(a.scalar()));
         }
-        let (if_true, if_false) = (self.value(a, width), self.value(b, width));
-        Val::of(a.scalar(), self.code.select(test, if_true, if_false))
+        let (if_true, if_false) = (self.scalar(a, width), self.scalar(b, width));
+        Val::of(a.scalar(), self.select(test, if_true, if_false))
     }
 
     /// Rounds down. It never traps, whatever the lanes that are off may hold.
@@ -173,7 +174,7 @@ impl Writer<'_, '_> {
         [a, b]: [Value; 2],
         divisor: Option<Scalar>,
     ) -> Value {
-        let code = &mut self.code;
+        let code = &mut *self;
         let shape = code.ty(a);
         let positive = divisor.map(Scalar::as_i128).filter(|&divisor| divisor > 0);
         if let Some(power) = positive.filter(|divisor| divisor.count_ones() == 1) {
@@ -214,7 +215,7 @@ impl Writer<'_, '_> {
     }
 
     fn shift(&mut self, prim: Prim, ty: ScalarType, a: Value, count: Value) -> Value {
-        let code = &mut self.code;
+        let code = &mut *self;
         let shape = code.ty(a);
         let largest = 8 * ty.bytes() as u64 - 1;
         let last = code.filled(shape, largest);
@@ -271,12 +272,11 @@ impl Writer<'_, '_> {
         let bits = self.prim(Prim::Convert(ScalarType::U64), &[magnitude])?;
         let first = [bits, base.clone(), one.clone(), Scalar::bool(false).into()];
         let slots = first.each_ref().map(|val| {
-            let (slot, value) =
-                (self.code.slot(vector(val.scalar(), lanes)), self.value(val, lanes));
-            self.code.push(Stmt::Set(slot, value));
+            let (slot, value) = (self.slot(vector(val.scalar(), lanes)), self.scalar(val, lanes));
+            self.push(Stmt::Set(slot, value));
             slot
         });
-        let get = |this: &mut Self, k: usize| Val::of(first[k].scalar(), this.code.get(slots[k]));
+        let get = |this: &mut Self, k: usize| Val::of(first[k].scalar(), this.get(slots[k]));
         let [zero, unit] = [0, 1].map(|value| Val::from(Scalar::integer(ScalarType::U64, value)));
         let mut again = None;
         let body = self.block(|this| {
@@ -284,32 +284,24 @@ impl Writer<'_, '_> {
             let low = this.prim(Prim::And, &[bits.clone(), unit.clone()])?;
             let is_set = this.prim(Prim::Ne, &[low, zero.clone()])?;
             let product = this.prim(Prim::Mul, &[result.clone(), square.clone()])?;
-            let product = this.select(&has_factor, &product, &square);
+            let product = this.select_val(&has_factor, &product, &square);
             let next = [
                 this.prim(Prim::Shr, &[bits, unit])?,
                 this.prim(Prim::Mul, &[square.clone(), square])?,
-                this.select(&is_set, &product, &result),
+                this.select_val(&is_set, &product, &result),
                 this.prim(Prim::Or, &[has_factor, is_set])?,
             ];
             for (slot, val) in slots.iter().zip(&next) {
-                let value = this.value(val, lanes);
-                this.code.push(Stmt::Set(*slot, value));
+                let value = this.scalar(val, lanes);
+                this.push(Stmt::Set(*slot, value));
             }
             let has_more = this.prim(Prim::Ne, &[next[0].clone(), zero])?;
-            let has_more = this.value(&has_more, lanes);
+            let has_more = this.scalar(&has_more, lanes);
             again = Some(this.any(has_more));
             Ok(())
         })?;
-        self.code.current().stmts.extend(again.map(|again| Stmt::Repeat { body, again }));
+        self.current().stmts.extend(again.map(|again| Stmt::Repeat { body, again }));
         Ok(get(self, 2))
-    }
-
-    pub(super) fn any(&mut self, mask: Value) -> Value {
-        if self.code.ty(mask).lanes == 1 {
-            mask
-        } else {
-            self.code.emit(super::code::BOOL, Expr::Any(mask))
-        }
     }
 }
 

@@ -1,27 +1,23 @@
 //! Elementary functions on any number of lanes: inlined recipes, or calls of the runtime.
 
-use super::code::INT;
-use super::cost::cycles;
-use super::value::{Addr, Copies, Val, count_of, vector};
-use super::{Lowered, Tile, Writer};
+use super::INT;
+use super::{Code, Structured, Tile};
 use crate::lir::{self, Binary, Expr, Stmt, Unary};
 use crate::scalar::{Math, Prim, Recipe, ScalarType, Step};
+use crate::schedule::Lowered;
+use crate::schedule::value::{Addr, Copies, Val, count_of, vector};
 
 fn in_copy(copy: usize, all: &[Copies<Val>]) -> Vec<Val> {
     all.iter().map(|vals| vals.get(copy).clone()).collect()
 }
 
-impl Writer<'_, '_> {
+impl Code {
     /// The copies of a tile go through a recipe in step, which hides the latency of each.
-    pub(super) fn elementary(
-        &mut self,
-        function: Math,
-        args: &[Copies<Val>],
-    ) -> Lowered<Copies<Val>> {
+    pub fn elementary(&mut self, function: Math, args: &[Copies<Val>]) -> Lowered<Copies<Val>> {
         let ty = args[0].get(0).scalar();
         if (function, ty) == (Math::Rsqrt, ScalarType::F32)
             && let Some(bits) = self.options.machine.root_estimate_bits()
-            && self.code.contracts
+            && self.contracts
             && args[0].0.iter().all(|x| x.as_constant().is_none())
         {
             return self.estimated_roots(&args[0], bits);
@@ -58,42 +54,38 @@ impl Writer<'_, '_> {
         let ty = args[0].scalar();
         let lanes = args.iter().map(|arg| self.lanes(arg)).max().unwrap_or(1);
         let key = (function, ty, lanes);
-        if !self.shared.outlined.contains_key(&key) {
-            let Self { analyses, sources, options, .. } = *self;
-            let mut writer = Writer::new(analyses, sources, options, self.shared, self.active.id);
-            writer.tile = Tile { lanes, ..Tile::scalar(false) };
-            let mut param = |_| Copies::one(Val::of(ty, writer.code.param(vector(ty, lanes))));
-            let params: Vec<_> = args.iter().map(&mut param).collect();
-            let result = writer.in_full(function, &params)?;
-            let result = writer.value(result.get(0), lanes);
-            let name = format!("{}.lanes={lanes}", function.name());
-            let whole =
-                lir::Function { name, is_recursive: false, ..writer.code.finish(vec![result]) };
-            let id = lir::FunctionId::new(self.shared.module.functions.len());
-            let cycles = cycles(&whole.body, &whole, &self.shared.instances, options);
-            self.shared.instances.cycles.insert(id, cycles);
-            self.shared.module.functions.push(whole);
-            self.shared.outlined.insert(key, id);
-        }
-        let arguments = args.iter().map(|arg| self.value(arg, lanes)).collect();
-        let (result, function) = (self.code.value(vector(ty, lanes)), self.shared.outlined[&key]);
-        self.code.push(Stmt::Call { results: vec![result], function, arguments });
+        let known = self.output.borrow().outlined.get(&key).copied();
+        let function = known.map_or_else(|| self.outline(key, args.len()), Ok)?;
+        let arguments = args.iter().map(|arg| self.scalar(arg, lanes)).collect();
+        let result = self.value(vector(ty, lanes));
+        self.push(Stmt::Call { results: vec![result], function, arguments });
         Ok(Val::of(ty, result))
+    }
+
+    fn outline(&self, key: (Math, ScalarType, usize), arity: usize) -> Lowered<lir::FunctionId> {
+        let (function, ty, lanes) = key;
+        let name = format!("{}.lanes={lanes}", function.name());
+        let mut code = Code::new(name, self.output.clone(), self.options);
+        code.tile = Tile { lanes, ..Tile::scalar(false) };
+        let param = |_| Copies::one(Val::of(ty, code.param(vector(ty, lanes))));
+        let params: Vec<_> = (0..arity).map(param).collect();
+        let result = code.in_full(function, &params)?;
+        let result = code.scalar(result.get(0), lanes);
+        let id = self.output.borrow_mut().declare();
+        self.output.borrow_mut().outlined.insert(key, id);
+        code.finish(id, vec![result]);
+        Ok(id)
     }
 
     fn follow(&mut self, recipe: &Recipe, args: &[Copies<Val>]) -> Lowered<Vec<Copies<Val>>> {
         recipe.follow(args, |prim, operands| self.in_each_copy(prim, operands))
     }
 
-    pub(super) fn in_each_copy(
-        &mut self,
-        prim: Prim,
-        args: &[Copies<Val>],
-    ) -> Lowered<Copies<Val>> {
+    pub fn in_each_copy(&mut self, prim: Prim, args: &[Copies<Val>]) -> Lowered<Copies<Val>> {
         (0..count_of(args)).map(|copy| self.prim(prim, &in_copy(copy, args))).collect()
     }
 
-    pub(super) fn joined(&mut self, operator: Prim, vals: &[Val]) -> Lowered<Val> {
+    pub fn joined(&mut self, operator: Prim, vals: &[Val]) -> Lowered<Val> {
         vals[1..]
             .iter()
             .try_fold(vals[0].clone(), |all, val| self.prim(operator, &[all, val.clone()]))
@@ -109,30 +101,30 @@ impl Writer<'_, '_> {
     }
 
     /// The `usual` values if something holds in every lane, and else those that `otherwise` gives.
-    pub(super) fn unless_rarely(
+    pub fn unless_rarely(
         &mut self,
         holds: &Val,
         usual: &Copies<Val>,
         otherwise: impl FnOnce(&mut Self) -> Lowered<Copies<Val>>,
     ) -> Lowered<Copies<Val>> {
         let (ty, lanes) = (usual.get(0).scalar(), self.lanes(holds));
-        let holds = self.value(holds, lanes);
-        let fails = self.code.unary(Unary::Not, holds);
+        let holds = self.scalar(holds, lanes);
+        let fails = self.unary(Unary::Not, holds);
         let fails = self.masked(fails);
         let any = self.any(fails);
-        if self.is_trial {
+        if self.omits_rare_code {
             return self.rarely(any, |_| Ok(())).map(|()| usual.clone());
         }
-        let slots = usual.map(|_| self.code.slot(vector(ty, lanes)));
+        let slots = usual.map(|_| self.slot(vector(ty, lanes)));
         let set = |this: &mut Self, vals: &Copies<Val>| {
             for (copy, &slot) in slots.0.iter().enumerate() {
-                let value = this.value(vals.get(copy), lanes);
-                this.code.push(Stmt::Set(slot, value));
+                let value = this.scalar(vals.get(copy), lanes);
+                this.push(Stmt::Set(slot, value));
             }
         };
         set(self, usual);
         self.rarely(any, |this| otherwise(this).map(|vals| set(this, &vals)))?;
-        Ok(slots.map(|&slot| Val::of(ty, self.code.get(slot))))
+        Ok(slots.map(|&slot| Val::of(ty, self.get(slot))))
     }
 
     fn in_full(&mut self, function: Math, args: &[Copies<Val>]) -> Lowered<Copies<Val>> {
@@ -148,16 +140,16 @@ impl Writer<'_, '_> {
             let step = |step: usize| steps[step].get(copy);
             match recipe {
                 None => {
-                    let values = args.iter().map(|arg| self.value(arg, lanes)).collect();
-                    Ok(Val::of(ty, self.code.emit(vector(ty, lanes), Expr::Math(function, values))))
+                    let values = args.iter().map(|arg| self.scalar(arg, lanes)).collect();
+                    Ok(Val::of(ty, self.emit(vector(ty, lanes), Expr::Math(function, values))))
                 }
                 Some(Recipe { scaling: Some(factors), .. })
                     if self.options.machine.has_scaling(lanes * ty.bytes()) =>
                 {
-                    let [x, n] = factors.map(|factor| self.value(step(factor), lanes));
-                    Ok(Val::of(ty, self.code.binary(Binary::TimesPowerOfTwo, x, n)))
+                    let [x, n] = factors.map(|factor| self.scalar(step(factor), lanes));
+                    Ok(Val::of(ty, self.binary(Binary::TimesPowerOfTwo, x, n)))
                 }
-                Some(&Recipe { result, domain: Some(domain), .. }) if !self.is_trial => {
+                Some(&Recipe { result, domain: Some(domain), .. }) if !self.omits_rare_code => {
                     self.mended(function, &args, step(result), step(domain))
                 }
                 Some(recipe) => Ok(step(recipe.result).clone()),
@@ -169,30 +161,30 @@ impl Writer<'_, '_> {
     /// The result, with the runtime's for each lane that is outside the recipe's domain.
     fn mended(&mut self, function: Math, args: &[Val], result: &Val, domain: &Val) -> Lowered<Val> {
         let (ty, lanes) = (result.scalar(), self.lanes(result));
-        let (slot, value) = (self.code.slot(vector(ty, lanes)), self.value(result, lanes));
-        self.code.push(Stmt::Set(slot, value));
-        let inside = self.value(domain, lanes);
-        let outside = self.code.unary(Unary::Not, inside);
+        let (slot, value) = (self.slot(vector(ty, lanes)), self.scalar(result, lanes));
+        self.push(Stmt::Set(slot, value));
+        let inside = self.scalar(domain, lanes);
+        let outside = self.unary(Unary::Not, inside);
         let outside = self.masked(outside);
         let any = self.any(outside);
         let mend = |this: &mut Self, lane: Addr| {
-            let number = this.code.int(&lane);
+            let number = this.int(&lane);
             let in_lane = |arg: &Val| {
-                let all = this.value(arg, lanes);
-                this.code.emit(vector(ty, 1), Expr::Extract(all, number))
+                let all = this.scalar(arg, lanes);
+                this.emit(vector(ty, 1), Expr::Extract(all, number))
             };
             let operands = args.iter().map(in_lane).collect();
-            let exact = this.code.emit(vector(ty, 1), Expr::Math(function, operands));
-            let numbers = if lanes == 1 { this.code.filled(INT, 0) } else { this.code.lane(lanes) };
+            let exact = this.emit(vector(ty, 1), Expr::Math(function, operands));
+            let numbers = if lanes == 1 { this.filled(INT, 0) } else { this.lane(lanes) };
             let is_this = this.prim(Prim::Eq, &[Val::Int(Addr::var(numbers)), Val::Int(lane)])?;
             let is_due = this.prim(Prim::And, &[is_this, Val::of(ScalarType::Bool, outside)])?;
-            let old = Val::of(ty, this.code.get(slot));
-            let new = this.select(&is_due, &Val::of(ty, exact), &old);
-            let new = this.value(&new, lanes);
-            this.code.push(Stmt::Set(slot, new));
+            let old = Val::of(ty, this.get(slot));
+            let new = this.select_val(&is_due, &Val::of(ty, exact), &old);
+            let new = this.scalar(&new, lanes);
+            this.push(Stmt::Set(slot, new));
             Ok(())
         };
         self.rarely(any, |this| this.count(&Addr::default(), &(lanes as i64).into(), mend))?;
-        Ok(Val::of(ty, self.code.get(slot)))
+        Ok(Val::of(ty, self.get(slot)))
     }
 }

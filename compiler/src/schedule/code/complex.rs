@@ -1,12 +1,13 @@
 //! Complex arithmetic on vectors that interleave real and imaginary parts, as memory does.
 
-use super::value::{Val, vector};
-use super::{Lowered, Writer};
+use super::Code;
 use crate::lir::{Binary, Compare, Expr, Unary, Value};
 use crate::scalar::{Prim, Scalar};
+use crate::schedule::Lowered;
+use crate::schedule::value::{Val, vector};
 
-impl Writer<'_, '_> {
-    pub(super) fn complex(&mut self, prim: Prim, args: &[Val], lanes: usize) -> Lowered<Val> {
+impl Code {
+    pub fn complex(&mut self, prim: Prim, args: &[Val], lanes: usize) -> Lowered<Val> {
         let types: Vec<_> = args.iter().map(Val::scalar).collect();
         let result = prim.result_type(&types);
         match prim {
@@ -18,9 +19,9 @@ impl Writer<'_, '_> {
             }
             _ => {}
         }
-        let (a, b) = (self.value(&args[0], lanes), self.value(&args[args.len() - 1], lanes));
+        let (a, b) = (self.scalar(&args[0], lanes), self.scalar(&args[args.len() - 1], lanes));
         let part = |which: usize| (0..lanes).map(move |lane| 2 * lane + which);
-        let code = &mut self.code;
+        let code = &mut *self;
         let value = match prim {
             Prim::Add => code.binary(Binary::Add, a, b),
             Prim::Sub | Prim::Difference => code.binary(Binary::Sub, a, b),
@@ -55,8 +56,8 @@ impl Writer<'_, '_> {
 
     /// The real parts of one and the imaginary parts of the other.
     fn blend(&mut self, real: Value, imaginary: Value) -> Value {
-        let width = self.code.ty(real).lanes;
-        self.code.shuffle(real, imaginary, (0..width).map(|lane| lane + lane % 2 * width))
+        let width = self.ty(real).lanes;
+        self.shuffle(real, imaginary, (0..width).map(|lane| lane + lane % 2 * width))
     }
 
     /// `a*b = a*(br, br) ∓ (ai, ar)*(bi, bi)`, subtracting in the real parts.
@@ -65,34 +66,33 @@ impl Writer<'_, '_> {
             a.as_constant().is_some() || b.as_constant().is_none() && self.lanes(a) < self.lanes(b);
         let (a, b) = if is_simpler { (b, a) } else { (a, b) };
         let ty = a.scalar();
-        let left = self.value(a, lanes);
-        let swapped = self.code.pick(left, (0..2 * lanes).map(|lane| lane ^ 1));
+        let left = self.scalar(a, lanes);
+        let swapped = self.pick(left, (0..2 * lanes).map(|lane| lane ^ 1));
         let [real, imaginary] = [0, 1].map(|part| self.doubled_part(b, part, lanes));
         if let Some([re, im]) =
             b.as_constant().map(Scalar::parts).filter(|_| !self.options.strict_fp)
         {
-            let signed = self.value(&Scalar::complex(ty, -im, im).into(), lanes);
-            let across = self.code.binary(Binary::Mul, swapped, signed);
+            let signed = self.scalar(&Scalar::complex(ty, -im, im).into(), lanes);
+            let across = self.binary(Binary::Mul, swapped, signed);
             let along = match re {
                 1.0 => left,
-                -1.0 => self.code.unary(Unary::Neg, left),
-                _ => self.code.binary(Binary::Mul, left, real),
+                -1.0 => self.unary(Unary::Neg, left),
+                _ => self.binary(Binary::Mul, left, real),
             };
             let product = match (re, im) {
                 (_, 0.0) => along,
                 (0.0, _) => across,
-                _ => self.code.binary(Binary::Add, across, along),
+                _ => self.binary(Binary::Add, across, along),
             };
             return Val::of(ty, product);
         }
-        let across = self.code.binary(Binary::Mul, swapped, imaginary);
-        let [difference, sum] = if self.code.contracts {
-            let negated = self.code.unary(Unary::Neg, across);
-            [negated, across]
-                .map(|term| self.code.emit(vector(ty, lanes), Expr::Fma(left, real, term)))
+        let across = self.binary(Binary::Mul, swapped, imaginary);
+        let [difference, sum] = if self.contracts {
+            let negated = self.unary(Unary::Neg, across);
+            [negated, across].map(|term| self.emit(vector(ty, lanes), Expr::Fma(left, real, term)))
         } else {
-            let along = self.code.binary(Binary::Mul, left, real);
-            [Binary::Sub, Binary::Add].map(|op| self.code.binary(op, along, across))
+            let along = self.binary(Binary::Mul, left, real);
+            [Binary::Sub, Binary::Add].map(|op| self.binary(op, along, across))
         };
         Val::of(ty, self.blend(difference, sum))
     }
@@ -101,24 +101,24 @@ impl Writer<'_, '_> {
     fn doubled_part(&mut self, val: &Val, part: usize, lanes: usize) -> Value {
         if let &Val::Scalar(ty, value) = val
             && lanes > 1
-            && let Some(address) = self.code.still_at(value)
+            && let Some(address) = self.still_at(value)
         {
             // A load broadcasts or doubles for free, which a shuffle does not.
             if self.lanes(val) > 1 {
-                let own = self.code.emit(vector(ty, lanes), Expr::Reload(address, part));
-                return self.code.pick(own, (0..2 * lanes).map(|lane| lane & !1 | part));
+                let own = self.emit(vector(ty, lanes), Expr::Reload(address, part));
+                return self.pick(own, (0..2 * lanes).map(|lane| lane & !1 | part));
             }
-            let address = self.code.address(address, &(part as i64).into(), ty.part().bytes());
-            let one = self.code.emit(vector(ty.part(), 1), Expr::Load { address, mask: None });
-            return self.code.widen(one, 2 * lanes);
+            let address = self.address(address, &(part as i64).into(), ty.part().bytes());
+            let one = self.emit(vector(ty.part(), 1), Expr::Load { address, mask: None });
+            return self.widen(one, 2 * lanes);
         }
-        let value = self.value(val, lanes);
-        self.code.pick(value, (0..2 * lanes).map(|lane| lane & !1 | part))
+        let value = self.scalar(val, lanes);
+        self.pick(value, (0..2 * lanes).map(|lane| lane & !1 | part))
     }
 
     /// Smith's method, as [`Prim::Div`] states it, with the two cases folded into selects.
     fn complex_quotient(&mut self, a: &Val, b: &Val) -> Lowered<Val> {
-        let contracts = std::mem::replace(&mut self.code.contracts, false);
+        let contracts = std::mem::replace(&mut self.contracts, false);
         let mut op = |prim, args: &[&Val]| {
             self.prim(prim, &args.iter().copied().cloned().collect::<Vec<_>>())
         };
@@ -139,7 +139,7 @@ impl Writer<'_, '_> {
             let numerator = op(Prim::Select, &[&is_flat, flat, steep])?;
             parts.push(op(Prim::Div, &[&numerator, &d])?);
         }
-        self.code.contracts = contracts;
+        self.contracts = contracts;
         self.prim(Prim::Complex, &parts)
     }
 }

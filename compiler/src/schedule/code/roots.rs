@@ -1,9 +1,10 @@
 //! `rsqrt` of `f32` from the machine's estimate, which is several times as fast as dividing.
 
-use super::value::{Copies, Val};
-use super::{Lowered, Writer};
+use super::Code;
 use crate::lir::{Binary, Expr, Unary, Value};
 use crate::scalar::{Prim, Scalar, ScalarType};
+use crate::schedule::Lowered;
+use crate::schedule::value::{Copies, Val};
 
 /// From here up, halving a number only lowers its exponent.
 const LEAST: f32 = 2.0 * f32::MIN_POSITIVE;
@@ -18,16 +19,12 @@ fn bits(value: f32) -> Val {
     Scalar::integer(ScalarType::I32, value.to_bits().into()).into()
 }
 
-impl Writer<'_, '_> {
-    pub(super) fn estimated_roots(
-        &mut self,
-        all: &Copies<Val>,
-        precision: u32,
-    ) -> Lowered<Copies<Val>> {
+impl Code {
+    pub fn estimated_roots(&mut self, all: &Copies<Val>, precision: u32) -> Lowered<Copies<Val>> {
         let roots = self.newton_step(all, precision)?;
         let mut doubtful = Vec::new();
         for x in &all.0 {
-            let value = self.value(x, self.lanes(x));
+            let value = self.scalar(x, self.lanes(x));
             if self.lower_bound(value, DEPTH).is_none_or(|bound| bound < LEAST) {
                 // As integers, negative numbers are small too, and no NaN hides another copy.
                 doubtful
@@ -44,7 +41,7 @@ impl Writer<'_, '_> {
                 let root = this.prim(Prim::Sqrt, std::slice::from_ref(x))?;
                 let exact = this.prim(Prim::Div, &[float(1.0), root])?;
                 let is_sound = this.prim(Prim::Ge, &[x.clone(), float(LEAST)])?;
-                Ok(this.select(&is_sound, estimated, &exact))
+                Ok(this.select_val(&is_sound, estimated, &exact))
             };
             all.0.iter().zip(&roots.0).map(mended).collect()
         })
@@ -56,8 +53,8 @@ impl Writer<'_, '_> {
         // The step always falls short, by up to 3.4 ulp from 12 bits. This gives 1 of them back.
         let half = float(if precision < 14 { 0.5 + f32::EPSILON / 2.0 } else { 0.5 });
         let estimates = all.map(|x| {
-            let value = self.value(x, self.lanes(x));
-            Val::of(ScalarType::F32, self.code.unary(Unary::RsqrtEstimate, value))
+            let value = self.scalar(x, self.lanes(x));
+            Val::of(ScalarType::F32, self.unary(Unary::RsqrtEstimate, value))
         });
         let mut op = |prim, args: &[&Copies<Val>]| {
             self.in_each_copy(prim, &args.iter().copied().cloned().collect::<Vec<_>>())
@@ -78,7 +75,7 @@ impl Writer<'_, '_> {
         let bound = |value| self.lower_bound(value, depth);
         let product = |a, b| if a == b { Some(0.0) } else { bound(a).and(bound(b)).map(|_| 0.0) };
         let larger = |a: f32, b| Some(a.max(bound(b)?));
-        match *self.code.definition(value)? {
+        match *self.definition(value)? {
             Expr::Literal(ref lanes) => lanes
                 .iter()
                 .map(|&lane| f32::from_bits(lane as u32))
