@@ -102,7 +102,7 @@ def share_of_effects(lszc: str, source: Path) -> tuple[int, int]:
     subprocess.run([*record, "-o", data, lszc, "check", source], check=True)
     script = ["perf", "script", "--no-inline", "-F", "ip,sym", "-i", str(data)]
     stacks = subprocess.run(script, check=True, capture_output=True, text=True).stdout.split("\n\n")
-    inference = [stack for stack in stacks if "lszc::types" in stack and "::syntax::" not in stack]
+    inference = [stack for stack in stacks if "lszc::infer" in stack and "::syntax::" not in stack]
     return sum(bool(EFFECTS.search(stack)) for stack in inference), len(inference)
 
 

@@ -2,10 +2,13 @@
 //!
 //! Nothing here is a public interface: users rely on the `lszc` command alone.
 
+pub mod bindings;
+pub mod cli;
 pub mod diagnostic;
 pub mod driver;
 pub mod elaborate;
 pub mod entry;
+pub mod infer;
 pub mod interpret;
 pub mod ir;
 pub mod lir;
@@ -23,7 +26,6 @@ pub mod stdlib;
 pub mod syntax;
 pub mod tools;
 pub mod typed;
-pub mod types;
 
 /// Runs one level of a recursion whose depth the user's program decides.
 pub(crate) fn with_stack<R>(level: impl FnOnce() -> R) -> R {

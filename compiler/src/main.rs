@@ -3,5 +3,5 @@
 use std::process::ExitCode;
 
 fn main() -> ExitCode {
-    lsz_runtime::native::on_large_stack(lszc::driver::main).into()
+    lsz_runtime::native::on_large_stack(lszc::cli::main).into()
 }

@@ -1,9 +1,5 @@
 //! Source files and places in them.
 
-mod decode;
-
-pub use decode::{Undecodable, decode};
-
 crate::id!(FileId);
 
 /// A range of bytes in one file.

@@ -3,7 +3,7 @@
 use lsz_runtime::{Array, Element, Inputs, Runner};
 use lszc::entry::{Purpose, entries};
 use lszc::source::Sources;
-use lszc::{interpret, stdlib, types};
+use lszc::{infer, interpret, stdlib};
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
@@ -37,7 +37,7 @@ fn allocated<const N: usize>(text: &str, sizes: [i64; N]) -> [usize; N] {
     let mut load = |sources: &mut Sources, _, module: &str| {
         Ok(sources.add(module.to_owned(), stdlib::source(module).unwrap().to_owned(), true))
     };
-    let program = types::check(&mut sources, root, &mut load).unwrap();
+    let program = infer::check(&mut sources, root, &mut load).unwrap();
     let entries = entries(&program, &[], Purpose::Executable).unwrap();
     sizes.map(|n| {
         let inputs = Inputs { sizes: vec![n], arguments: Vec::new() };

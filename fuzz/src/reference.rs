@@ -6,7 +6,7 @@ use lsz_runtime::{Array, Inputs, Runner, Signature, Stop};
 use lszc::diagnostic::{self, Code, Diagnostic};
 use lszc::entry::{self, Entry, Purpose};
 use lszc::source::Sources;
-use lszc::{interpret, pipeline, stdlib, typed, types};
+use lszc::{infer, interpret, pipeline, stdlib, typed};
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{Read, Seek, Write};
@@ -63,7 +63,7 @@ pub fn check(sources: &mut Sources, text: String) -> Result<typed::Program, Vec<
         let add = || sources.add(module.to_owned(), text.to_owned(), true);
         Ok(*loaded.entry(module.to_owned()).or_insert_with(add))
     };
-    types::check(sources, root, &mut load)
+    infer::check(sources, root, &mut load)
 }
 
 fn interpret_one(

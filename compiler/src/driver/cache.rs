@@ -4,11 +4,11 @@
 //! into place whole, so two runs at once do no harm. A cache that is damaged, full or read-only
 //! only costs time.
 
-use super::output;
+use lsz_runtime::staging::Staged;
 use std::env;
 use std::fs::{self, DirBuilder, File};
 use std::hash::Hash;
-use std::io;
+use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
@@ -18,7 +18,7 @@ use xxhash_rust::xxh3::Xxh3;
 const MOST_FILES: usize = 200;
 
 /// The place of one program in the cache.
-pub(super) struct Slot {
+pub(crate) struct Slot {
     key: u128,
     path: PathBuf,
 }
@@ -45,7 +45,9 @@ impl Slot {
         let folder = self.path.with_file_name("");
         DirBuilder::new().recursive(true).mode(0o700).create(&folder)?;
         let bytes = [program, &self.checksum(program)].concat();
-        output::stage(&self.path, &bytes, output::PLAIN)?.persist()?;
+        let mut file = Staged::new(&self.path, 0o666)?;
+        file.write_all(&bytes)?;
+        file.persist()?;
         remove_oldest(&folder)
     }
 

@@ -12,7 +12,7 @@ use std::ptr::NonNull;
 
 /// Each library exports these symbols and no others.
 #[derive(Clone, Copy, Hash)]
-pub(super) enum Artifact<'a> {
+pub(crate) enum Artifact<'a> {
     Executable,
     Shared { symbols: &'a [String], soname: Option<&'a str> },
     Static(&'a [String]),
@@ -46,7 +46,7 @@ const TRIM_SYMBOLS: [&str; 7] = [
 ];
 
 /// The bytes of the linked file, which needs only the C library.
-pub(super) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<Vec<u8>> {
+pub(crate) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<Vec<u8>> {
     let complain = |error: io::Error| Error::Usage(bad_temporary_folder(&error));
     // Dropped after the folder, so that an interrupted link does not leave it behind.
     let _signals = Deferral::start();
@@ -94,7 +94,7 @@ pub(super) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<
 }
 
 /// The linker's hash of a shared library, which outlasts `strip`.
-pub(super) fn build_id(library: &[u8]) -> Result<&[u8]> {
+pub(crate) fn build_id(library: &[u8]) -> Result<&[u8]> {
     // An ELF note starts with the lengths of its name and its contents, its type, and its name.
     const NOTE: &[u8] = b"\x04\0\0\0\x14\0\0\0\x03\0\0\0GNU\0";
     const SHA1_BYTES: usize = 20;
@@ -103,7 +103,7 @@ pub(super) fn build_id(library: &[u8]) -> Result<&[u8]> {
 }
 
 /// A library that defined such a name would take its place, in the runtime and in the caller.
-pub(super) fn is_in_c_library(name: &str) -> bool {
+pub(crate) fn is_in_c_library(name: &str) -> bool {
     // SAFETY: the name is a C string, and nothing is loaded that is not there already.
     let library =
         unsafe { libc::dlopen(c"libc.so.6".as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
@@ -111,7 +111,7 @@ pub(super) fn is_in_c_library(name: &str) -> bool {
 }
 
 /// A shared library in this process, for good.
-pub(super) struct Loaded(NonNull<c_void>);
+pub(crate) struct Loaded(NonNull<c_void>);
 
 impl Loaded {
     /// Loads it from memory, which needs no folder that is both writable and executable.

@@ -1,65 +1,20 @@
-//! The command line: the only part of the compiler that does I/O. `docs/commands.md` describes it.
+//! What the command line and the tools need from the system: source files, the cache and the linker.
 
-mod about;
-mod build;
-mod cache;
-mod cli;
-mod completions;
-mod header;
-mod library;
-mod link;
+pub(crate) mod cache;
+pub(crate) mod link;
 #[cfg(test)]
 mod loop_ir_tests;
 pub(crate) mod modules;
-mod output;
-mod python;
-mod run;
-mod session;
-mod slips;
 mod toolchain;
 
 use crate::diagnostic::Diagnostic;
-use clap::Parser;
-use cli::{Cli, Command};
-use session::Session;
-use std::io::{self, IsTerminal, Write};
+use std::io;
 use std::path::Path;
 use tempfile::TempDir;
 
-/// Runs `lszc` with the process's arguments, and gives its exit status.
-pub fn main() -> u8 {
-    output::survive_file_size_limit();
-    let cli = match Cli::try_parse() {
-        Ok(cli) => cli,
-        // Help and the version are results, which must not be lost in silence.
-        Err(text) if !text.use_stderr() && !io::stdout().is_terminal() => {
-            return about::deliver(text.render().to_string().as_bytes());
-        }
-        Err(error) => {
-            let words = std::env::args_os().skip(1).map(|word| shown(word.as_ref()));
-            // If nobody reads the message, the status still tells.
-            let _ = match slips::of_parsing(&error, &words.collect::<Vec<_>>()) {
-                Some(advice) => writeln!(io::stderr(), "error: {advice}"),
-                None => error.print(),
-            };
-            return error.exit_code() as u8;
-        }
-    };
-    match &cli.command {
-        None => Session::run(&cli.build.flags, |session| build::build(session, &cli.build)),
-        Some(Command::Check { flags, file }) => {
-            Session::run(flags, |session| session.check(file).map(drop))
-        }
-        Some(Command::Run(call)) => Session::run(&call.flags, |session| run::run(session, call)),
-        Some(Command::Eval(call)) => Session::run(&call.flags, |session| run::eval(session, call)),
-        Some(Command::Tool(tool)) => crate::tools::run(tool),
-        Some(Command::About(about)) => about::print(about),
-    }
-}
-
 /// Why a command ended early.
 #[derive(Debug)]
-enum Error {
+pub(crate) enum Error {
     /// Mistakes in the program.
     Program(Vec<Diagnostic>),
     /// A wrong call, or a file or tool that is not as it should be.
@@ -70,7 +25,7 @@ enum Error {
     Internal(String),
 }
 
-type Result<T> = std::result::Result<T, Error>;
+pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 impl From<Vec<Diagnostic>> for Error {
     fn from(diagnostics: Vec<Diagnostic>) -> Self {

@@ -5,8 +5,9 @@
 
 use super::{Error, Result, cannot, shown};
 use crate::diagnostic::{Code, Diagnostic};
-use crate::source::{self, FileId, Sources, Span, Undecodable};
+use crate::source::{FileId, Sources, Span};
 use crate::stdlib;
+use crate::syntax::{self, Undecodable};
 use rustc_hash::FxHashMap;
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
@@ -60,12 +61,12 @@ impl<'a> Modules<'a> {
         self.paths
     }
 
-    pub(super) fn read_program(&mut self, sources: &mut Sources, path: &Path) -> Result<FileId> {
+    pub(crate) fn read_program(&mut self, sources: &mut Sources, path: &Path) -> Result<FileId> {
         let (identity, bytes) =
             read(path).map_err(|error| Error::Usage(cannot("read", path, &error)))?;
         // So named, its imports are looked for in the current folder, and not in `/dev`.
         let path = if path == "/dev/stdin" { Path::new("<stdin>") } else { path };
-        match source::decode(bytes) {
+        match syntax::decode(bytes) {
             Ok(text) => Ok(self.add(sources, path, identity, text)),
             Err(Undecodable { cause, head }) => {
                 let last = head.floor_char_boundary(head.len() - 1);
@@ -104,7 +105,7 @@ impl<'a> Modules<'a> {
                 Some(&id) => return Ok(id),
                 None => {}
             }
-            let text = source::decode(bytes).map_err(|Undecodable { cause, .. }| {
+            let text = syntax::decode(bytes).map_err(|Undecodable { cause, .. }| {
                 format!("cannot read {}: {cause}; save it as UTF-8 text", shown(path))
             })?;
             return Ok(self.add(sources, path, identity, text));

@@ -3,9 +3,11 @@
 //! It knows nothing of scopes or types, and keeps parentheses, comments and every position, so
 //! that the text can be written out again from the tree.
 
+mod decode;
 pub(crate) mod lexer;
 mod literal;
 mod parser;
 pub mod tree;
 
+pub use decode::{Undecodable, decode};
 pub use parser::{MAX_NESTING, parse};

@@ -3,9 +3,9 @@
 use super::files;
 use crate::diagnostic::Diagnostic;
 use crate::driver::modules::Modules;
+use crate::infer::{self, Index};
 use crate::source::{FileId, Sources};
 use crate::typed::Program;
-use crate::types::{self, Index};
 use rustc_hash::FxHashMap;
 use std::path::{Path, PathBuf};
 
@@ -43,14 +43,14 @@ pub struct Analysis {
 impl Project<'_> {
     /// Does no more than `lszc check`.
     pub fn check(&self, path: &Path, text: &str) -> (Files, Result<Program, Vec<Diagnostic>>) {
-        self.with_loader(path, text, types::check)
+        self.with_loader(path, text, infer::check)
     }
 
     /// With a cursor, the index also tells what is in scope at that byte.
     pub fn analyse(&self, path: &Path, text: &str, cursor: Option<u32>) -> Analysis {
         let (files, (program, diagnostics, index)) =
             self.with_loader(path, text, |sources, root, load| {
-                types::survey(sources, root, load, cursor)
+                infer::survey(sources, root, load, cursor)
             });
         Analysis { files, program, diagnostics, index }
     }
@@ -59,7 +59,7 @@ impl Project<'_> {
         &self,
         path: &Path,
         text: &str,
-        action: impl FnOnce(&mut Sources, FileId, &mut types::Loader) -> R,
+        action: impl FnOnce(&mut Sources, FileId, &mut infer::Loader) -> R,
     ) -> (Files, R) {
         let (mut sources, mut modules) = (Sources::default(), Modules::new(self.folders));
         modules.unsaved.clone_from(&self.unsaved);

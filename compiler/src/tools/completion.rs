@@ -3,9 +3,9 @@
 use super::analysis::{Analysis, Project};
 use super::outline::{self, Sort};
 use super::unfinished;
+use crate::infer::{Namespace, Symbol};
 use crate::source::FileId;
 use crate::syntax::lexer::{self, Kind};
-use crate::types::{Namespace, Symbol};
 use std::path::Path;
 
 #[rustfmt::skip]

@@ -2,7 +2,7 @@
 
 use super::Result;
 use crate::driver::cannot;
-use crate::{source, stdlib};
+use crate::{stdlib, syntax};
 use lsz_runtime::staging::Staged;
 use std::fs;
 use std::io::{self, Read, Write};
@@ -107,7 +107,7 @@ pub(super) fn read(path: &Path) -> Result<String> {
 }
 
 pub(super) fn decode(path: &Path, bytes: Vec<u8>) -> Result<String> {
-    source::decode(bytes).map_err(|fault| cannot("read", path, &io::Error::other(fault.cause)))
+    syntax::decode(bytes).map_err(|fault| cannot("read", path, &io::Error::other(fault.cause)))
 }
 
 pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {

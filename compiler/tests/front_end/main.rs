@@ -33,7 +33,7 @@ fn check_with(text: &str, module: &dyn Fn(&str) -> Option<String>) -> Checked {
         let add = || sources.add(format!("{name}.lsz"), text, is_library);
         Ok(*loaded.entry((name.to_owned(), is_library)).or_insert_with(add))
     };
-    let result = lszc::types::check(&mut sources, root, &mut load);
+    let result = lszc::infer::check(&mut sources, root, &mut load);
     Checked { sources, result }
 }
 

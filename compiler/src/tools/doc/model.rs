@@ -1,12 +1,12 @@
 //! What there is to say about some modules and all that they import, in no particular format.
 
+use crate::infer::{Namespace, Symbol};
 use crate::source::{FileId, Span};
 use crate::syntax::lexer;
 use crate::syntax::tree::CommentKind;
 use crate::tools::analysis::{Analysis, Project};
 use crate::tools::outline::{self, Item, Sort};
 use crate::tools::{Result, files, report};
-use crate::types::{Namespace, Symbol};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 use std::path::PathBuf;

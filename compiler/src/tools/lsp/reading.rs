@@ -1,11 +1,11 @@
 //! Requests that explain a document: hover, definition, outline and inlay hints.
 
 use super::workspace::{Document, Workspace};
+use crate::infer::{Namespace, Occurrence};
 use crate::source::Span;
 use crate::tools::analysis::Analysis;
 use crate::tools::outline::{self, Item, Sort};
 use crate::tools::{Result, unfinished};
-use crate::types::{Namespace, Occurrence};
 use serde_json::{Value, json};
 
 const TYPE_HINT: u8 = 1;

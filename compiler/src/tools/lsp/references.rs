@@ -1,11 +1,11 @@
 //! Every use of a name, in every file that could see it: references, highlights and renaming.
 
 use super::workspace::{Document, Workspace};
+use crate::infer::{Namespace, Occurrence};
 use crate::source::{FileId, Span};
 use crate::syntax::lexer::{self, Kind};
 use crate::tools::analysis::{Analysis, Project};
 use crate::tools::{Result, outline};
-use crate::types::{Namespace, Occurrence};
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
 

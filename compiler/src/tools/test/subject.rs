@@ -39,7 +39,7 @@ impl Subject {
     pub fn read(path: &Path) -> Result<Self> {
         // A file that cannot be decoded may expect just that error.
         let bytes = std::fs::read(path).map_err(|error| cannot("read", path, &error))?;
-        let text = crate::source::decode(bytes.clone())
+        let text = crate::syntax::decode(bytes.clone())
             .unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned());
         let path = std::path::absolute(path).map_err(|error| cannot("read", path, &error))?;
         Ok(Self { path, lines: lines::parse(&text)?, examples: examples::parse(&text)?, text })
