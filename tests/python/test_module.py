@@ -4,6 +4,7 @@ import array
 import inspect
 import os
 import pickle
+import pickletools
 import sys
 import tempfile
 import threading
@@ -219,6 +220,16 @@ class Files(unittest.TestCase):
         (self.folder / "kernel").write_bytes(pickle.dumps(kernels.main))
         script = "import pickle; print(pickle.load(open('kernel', 'rb'))([1, 1], [1, 2, 3]))"
         self.assertEqual(python(script, self.folder), "[3. 5.]\n")
+
+    def test_a_pickle_names_no_code_that_a_later_release_could_move(self):
+        steps = pickletools.genops(pickle.dumps(kernels.main, protocol=3))
+        self.assertEqual({name for op, name, _ in steps if op.name == "GLOBAL"}, {"builtins eval"})
+
+    def test_the_names_that_older_pickles_look_up_remain(self):
+        error = pickle.loads(b"c_lsz\nCheckError\n(Vfailed\ntR.")
+        self.assertIsInstance(error, kernels.CheckError)
+        copy = pickle.loads(pickle.dumps(kernels.main))
+        self.assertIs(sys.modules["_lsz"].revived[copy._library.token].entries["main"], copy)
 
     def test_odd_names_are_only_names(self):
         source = '''--| Ends """ or \'\'\' early\\
