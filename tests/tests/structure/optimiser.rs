@@ -181,7 +181,10 @@ fn the_report_names_each_update_that_copies() {
     for (body, reason) in [
         ("update x i (sum a)", "`update x i (sum a)`: the old array is an argument of the entry"),
         ("(update a i 0, a)", "`update a i 0`: the old array is used again"),
-        ("let r = reverse a in (update a i 0, r)", "`reverse a`: this view is used after an update"),
+        (
+            "let r = reverse a in (update a i 0, r)",
+            "`reverse a`: this view is used after an update",
+        ),
         ("update (if i > 2 then x else a) i 0", "comes from one that cannot be overwritten"),
         ("(fold (fun b j -> update b j b[i]) a (iota <n>), a)", "the old array is used again"),
     ] {
