@@ -9,6 +9,7 @@ mod interior;
 mod recompute;
 mod siblings;
 mod simplify;
+mod sink;
 mod states;
 mod tabulate;
 mod tail_calls;
@@ -64,6 +65,9 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
         let mut size = usize::MAX;
         for _ in 0..MOST_ROUNDS {
             let mut has_changed = false;
+            if driver.graph.summary(id).updates {
+                driver.run("sink updates", id, |function, _| sink::sink_updates(function));
+            }
             driver.run("simplify", id, simplify::simplify);
             driver.run("remove dead code", id, dead::remove_dead_code);
             // Views go in `simplify`, which leaves `fuse` to see the true uses of the rest.
