@@ -99,6 +99,10 @@ impl<'a> Writer<'a, '_> {
         stmt: &Stmt,
         inherited: impl Fn(&Self, Var) -> Option<Copies<Array>>,
     ) -> Lowered<Cells> {
+        // An update of an heir may be in a message by the time that a path ends.
+        let is_frozen = |inner: &Stmt| inner.results.iter().any(|&var| self.is_frozen(var));
+        let may_inherit = !self.analyses.graph.uses_channels(stmt)
+            || !stmt.regions.iter().any(|region| region.any(&mut { is_frozen }));
         let mut cells = Vec::new();
         for &var in &stmt.results {
             let ty = self.active.function.ty(var);
@@ -108,6 +112,7 @@ impl<'a> Writer<'a, '_> {
                 .ownership
                 .heirs
                 .get(&var)
+                .filter(|_| may_inherit)
                 .and_then(|&source| inherited(self, source));
             cells.push(match reused {
                 _ if !ty.is_array() => self.scalar_cell(ty.scalar, self.code.tile.lanes),

@@ -232,8 +232,11 @@ impl Tracer<'_, '_> {
             }
             _ => return None,
         };
+        let shows_it =
+            |var: &&Var| self.plan.views.get(var).is_none_or(|view| view.source == source);
+        let is_its_only_view = stmt.results.iter().filter(shows_it).count() == 1;
         // An update of a part had better copy that, than have the other views of the whole copied.
-        let is_moved = (is_injective && stmt.results.len() == 1 && scope.dying.contains(&source))
+        let is_moved = (is_injective && is_its_only_view && scope.dying.contains(&source))
             && (ty.count() == self.function.ty(source).count()
                 || !self.is_shown_after(stmt, source));
         if is_moved {
@@ -287,7 +290,9 @@ impl Tracer<'_, '_> {
         };
         if convention.may_give_views {
             let args = stmt.args.iter().filter_map(|arg| self.function.array(arg));
-            let shown: Roots = args.map(|arg| self.roots(arg)).collect();
+            // One result may be another, or a view of it.
+            let siblings = arrays.iter().map(|&result| Roots::own(result));
+            let shown: Roots = args.map(|arg| self.roots(arg)).chain(siblings).collect();
             for result in arrays {
                 let roots = [shown.clone().then(Path::by(Claim::Possible)), Roots::own(result)];
                 self.show(result, roots.into_iter().collect());
@@ -376,6 +381,13 @@ impl Tracer<'_, '_> {
             let (position, _) = heirs.remove(clash);
             pointers.push((position, brought(self, position)));
         }
+        // An array that a path makes may be computed straight into the place of another result.
+        let is_placed = |k: &usize| pointers.iter().all(|(position, _)| position != k);
+        let placed: Roots =
+            (0..stmt.results.len()).filter(is_placed).map(|k| brought(self, k)).collect();
+        for (position, roots) in &pointers {
+            self.own_if_placed(stmt, stmt.results[*position], roots, &placed);
+        }
         for (position, heir) in heirs {
             let (result, origin) = (stmt.results[position], self.origin(&Operand::Var(heir)));
             self.overwrite(stmt, heir, self.plan.times(stmt).1 + 1);
@@ -396,6 +408,13 @@ impl Tracer<'_, '_> {
             exits.iter().for_each(|exit| self.supply(result, exit.results[position].as_var()));
             self.point(stmt, result, &roots);
             self.show(result, roots);
+        }
+    }
+
+    /// Makes a pointer have memory of its own, if what it shows may be made in one of these places.
+    fn own_if_placed(&mut self, stmt: &Stmt, pointer: Var, roots: &Roots, placed: &Roots) {
+        if roots.0.keys().any(|&root| self.is_made_inside(stmt, root) && placed.has(root)) {
+            self.found.ownership.wanted.insert(pointer);
         }
     }
 
@@ -443,12 +462,32 @@ impl Tracer<'_, '_> {
                 self.supply(state.var, exit.results[state.position].as_var());
             }
         }
+        let by_pointer: Vec<_> = states.iter().filter(|s| pointers.contains(&s.var)).collect();
+        self.separate(stmt, &by_pointer, &continuing);
         if stmt.op == Op::Loop {
+            let is_hidden =
+                |array: &&Var| by_pointer.iter().all(|s| !s.next.meets(&self.roots(**array)));
             let kept = starts.keys().filter(|state| !pointers.contains(state));
-            self.join(stmt, &ending, &kept.chain(&outer).copied().collect(), &pointers);
+            let dead = kept.chain(outer.iter().filter(is_hidden)).copied().collect();
+            self.join(stmt, &ending, &dead, &pointers);
         }
         self.share_layout(stmt, &states, &pointers);
         self.leave_loop(stmt, &states, &starts);
+    }
+
+    /// Keeps the pointers in a loop's state from showing what is written through anything else.
+    fn separate(&mut self, stmt: &Stmt, pointers: &[&State], continuing: &[&Region]) {
+        let placed = continuing.iter().flat_map(|&exit| {
+            let is_placed = |k: &usize| pointers.iter().all(|state| state.position != *k);
+            (0..exit.results.len()).filter(is_placed).map(|k| self.yielded(exit, k))
+        });
+        let placed: Roots = placed.collect();
+        for state in pointers {
+            self.own_if_placed(stmt, state.var, &state.next, &placed);
+            for other in pointers.iter().filter(|other| other.next.meets(&state.next)) {
+                self.supply(state.var, Some(other.var));
+            }
+        }
     }
 
     /// The states that are handed on by pointer.
