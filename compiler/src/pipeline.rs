@@ -44,6 +44,11 @@ pub fn compile(
         report::deny_checks(&program, sources)?;
     }
     let (module, notes) = timed("schedule", timings, || schedule(&program, sources, options));
+    if cfg!(debug_assertions)
+        && let Err(fault) = lir::verify(&module)
+    {
+        panic!("after scheduling, {fault}");
+    }
     Ok(Compiled { module, program, notes, written_arrays })
 }
 

@@ -119,6 +119,8 @@ pub(super) enum Emit {
     Ir,
     /// The checks, buffers and schedule of each entry
     Report,
+    /// The loops, vectors and addresses that the scheduler wrote
+    Loops,
     /// LLVM IR, after LLVM's passes
     LlvmIr,
     /// Assembly

@@ -5,16 +5,24 @@
 //! What changes, or leaves a block, goes through a [`Slot`]. Every function runs in a task, which
 //! it is given implicitly, and can fail, which fails its caller too.
 
+mod constants;
 mod expr;
 mod late_loads;
 mod order;
+mod print;
 mod products;
+#[cfg(test)]
+pub mod sketch;
+mod verify;
 mod walk;
 
+pub use constants::constant_elements;
 pub use expr::{Binary, Compare, Conversion, Expr, Unary};
 pub use late_loads::load_late;
 pub use order::store_early;
+pub use print::{operation, print};
 pub use products::by_short_rows;
+pub use verify::verify;
 pub use walk::{prune, walk, walk_mut};
 
 use crate::scalar::ScalarType;
@@ -63,6 +71,12 @@ pub struct Function {
     pub is_recursive: bool,
 }
 
+impl Function {
+    pub fn type_of(&self, value: Value) -> Type {
+        self.values[value.index()].ty
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct ValueInfo {
     pub ty: Type,
@@ -84,6 +98,36 @@ pub enum Element {
     F64,
     /// Always of one lane.
     Pointer,
+}
+
+impl Element {
+    pub fn bits(self) -> u32 {
+        match self {
+            Self::Bool => 1,
+            Self::I8 => 8,
+            Self::I16 => 16,
+            Self::I32 | Self::F32 => 32,
+            Self::I64 | Self::F64 | Self::Pointer => 64,
+        }
+    }
+
+    pub fn bytes(self) -> usize {
+        self.bits().div_ceil(8) as usize
+    }
+
+    pub fn is_integer(self) -> bool {
+        matches!(self, Self::I8 | Self::I16 | Self::I32 | Self::I64)
+    }
+
+    pub fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
+    /// The low bits of a word, read as a signed integer of this width.
+    pub fn sign_extended(self, word: u64) -> i64 {
+        let unused = 64 - self.bits();
+        (word << unused) as i64 >> unused
+    }
 }
 
 /// A scalar if it has one lane, else a vector of any width.
