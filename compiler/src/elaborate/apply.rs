@@ -3,7 +3,7 @@
 use super::survey::Captures;
 use super::value::{Closure, Code, Env, Lambda, Shape, Val};
 use super::{Call, Elaborator, Outcome, Stop};
-use crate::ir::{self, Int, Op, Operand};
+use crate::ir::{Int, Operand};
 use crate::source::Span;
 use crate::typed::DefId;
 use std::rc::Rc;
@@ -167,9 +167,7 @@ impl<'p> Elaborator<'p> {
             (Val::Leaf(int @ Operand::Int(_)), Shape::Scalar(_) | Shape::Index(_))
                 if self.frame.is_static(int) =>
             {
-                let copy = self.fresh(ir::Type::int());
-                self.emit_dynamic(self.stmt(vec![copy], Op::Copy, vec![int.clone()]));
-                Val::int(Int::var(copy))
+                Val::int(self.dynamic(int))
             }
             (Val::Tuple(parts), Shape::Tuple(shapes)) => {
                 Val::Tuple(parts.iter().zip(shapes).map(|(v, s)| self.demoted(v, s)).collect())

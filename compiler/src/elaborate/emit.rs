@@ -105,6 +105,13 @@ impl<'p> Elaborator<'p> {
         self.emit_dynamic(stmt);
     }
 
+    /// A copy of an `int` that does not count as static. The optimiser may still fold it.
+    pub(super) fn dynamic(&mut self, int: &Operand) -> Int {
+        let copy = self.fresh(Type::int());
+        self.emit_dynamic(self.stmt(vec![copy], Op::Copy, vec![int.clone()]));
+        Int::var(copy)
+    }
+
     pub(super) fn emit_dynamic(&mut self, stmt: Stmt) {
         self.frame.emitted += 1;
         self.frame.stmts.push(stmt);

@@ -46,6 +46,11 @@ impl<'p> Elaborator<'p> {
                 lengths.truncate(if intrinsic == Intrinsic::Hide { 1 } else { 2 });
                 Val::Hidden(lengths, Rc::new(args[0].clone()))
             }
+            Intrinsic::Store => {
+                let copy = self.stored_copy(&args[0], result)?;
+                self.opaque(&copy)
+            }
+            Intrinsic::Dynamic => Val::int(self.dynamic(args[0].leaf())),
             Intrinsic::Print => {
                 self.print_line(&args[0], params[0], false)?;
                 Val::unit()
@@ -71,6 +76,28 @@ impl<'p> Elaborator<'p> {
                 self.check_assertion(args[0].leaf().clone(), "an assertion failed", &[]);
                 args[1].clone()
             }
+        })
+    }
+
+    /// A copy that is made element by element. What computes the original may fuse into it.
+    fn stored_copy(&mut self, val: &Val<'p>, shape: &Shape) -> Outcome<Val<'p>> {
+        crate::with_stack(|| match shape {
+            Shape::Array(_, element) => self.build(shape, |this, i| {
+                let val = this.subscript(val, &i);
+                this.stored_copy(&val, element)
+            }),
+            Shape::Tuple(shapes) => {
+                let parts = val.parts().iter().zip(shapes);
+                let parts = parts.map(|(part, shape)| self.stored_copy(part, shape));
+                Ok(Val::Tuple(parts.collect::<Outcome<_>>()?))
+            }
+            _ => Ok(self.opaque(val)),
+        })
+    }
+
+    fn opaque(&mut self, val: &Val<'p>) -> Val<'p> {
+        val.map_leaves(&mut |leaf| {
+            self.emit_value(self.frame.function.type_of(leaf), Op::Store, vec![leaf.clone()])
         })
     }
 

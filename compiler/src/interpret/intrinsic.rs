@@ -54,6 +54,10 @@ impl Machine<'_> {
             Intrinsic::Hide | Intrinsic::Hide2 => {
                 Ok(Value::Hidden(self.stack.drain(start..).collect()))
             }
+            Intrinsic::Store | Intrinsic::Dynamic => {
+                let [value] = self.inputs(start);
+                Ok(value)
+            }
             Intrinsic::Print => {
                 let [value] = self.inputs(start);
                 write_line(StandardOutput, format_args!("{}", self.show(&value)))

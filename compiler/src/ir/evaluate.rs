@@ -118,7 +118,7 @@ impl Evaluator<'_> {
         self.spend(1)?;
         let mut args = operands(&stmt.args, data)?;
         let results = match &stmt.op {
-            Op::Copy | Op::Wrap => args,
+            Op::Copy | Op::Store | Op::Wrap => args,
             Op::Prim(prim) => {
                 let scalars: Option<SmallVec<[_; 3]>> = args.iter().map(Datum::as_scalar).collect();
                 vec![Datum::Scalar(prim.apply(&scalars?))]

@@ -112,6 +112,9 @@ pub struct Stmt {
 pub enum Op {
     /// `x`.
     Copy,
+    /// `x`, as a copy that no pass looks through. On the elements of a `build` it keeps that from
+    /// being a view, and on the whole array it keeps readers from computing elements themselves.
+    Store,
     /// `p`: the value that the machine computes for a polynomial, as an exact variable.
     Wrap,
     /// The divisor of an integer division is never 0.

@@ -142,6 +142,7 @@ impl Printer<'_> {
         };
         match &stmt.op {
             Op::Copy => arg(0),
+            Op::Store => format!("store {}", arg(0)),
             Op::Wrap => format!("wrap({})", arg(0)),
             Op::Prim(prim) => format!("{}({})", prim_name(*prim), from(0)),
             Op::Index => format!("{}[{}]", arg(0), from(1)),

@@ -120,7 +120,7 @@ impl Verifier<'_> {
         let results = self.bound_kinds(&stmt.results);
         let ints = |from: usize| agree(&args[from..], &vec![INT; args.len() - from]);
         match &stmt.op {
-            Op::Copy => agree(&results, &args)?,
+            Op::Copy | Op::Store => agree(&results, &args)?,
             Op::Wrap => agree(&[args, results].concat(), &[INT, INT])?,
             Op::Prim(prim) => {
                 let types: Vec<_> = args.iter().map(|kind| kind.0).collect();

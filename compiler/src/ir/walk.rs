@@ -48,6 +48,12 @@ impl Stmt {
         self.op == Op::Build && self.only_moves(function)
     }
 
+    /// Whether this is a `build` of elements that come from [`Op::Store`].
+    pub fn is_stored(&self) -> bool {
+        let last = || self.regions[0].stmts.last();
+        self.op == Op::Build && last().is_some_and(|last| last.op == Op::Store || last.is_stored())
+    }
+
     /// Whether it is small, and only computes subscripts and moves elements.
     pub fn only_moves(&self, function: &Function) -> bool {
         let mut size = 0;

@@ -99,7 +99,7 @@ impl<'a> Walk<'a> {
         let args = self.operands(&stmt.args)?;
         let is_int = |operand: &Operand| matches!(operand, Operand::Int(_));
         match (&stmt.op, &args[..]) {
-            (Op::Copy | Op::Wrap, _) => return self.bind(&stmt.results, args),
+            (Op::Copy | Op::Store | Op::Wrap, _) => return self.bind(&stmt.results, args),
             (Op::Prim(prim), [a, b]) if stmt.args.iter().all(is_int) => {
                 if let Some(value) = self.integers.prim(*prim, a, b)? {
                     return self.bind(&stmt.results, vec![value]);

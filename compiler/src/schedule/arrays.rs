@@ -79,6 +79,7 @@ impl<'a> Writer<'a, '_> {
             Op::Build if self.active.plan.used_by_element.contains(&var) => {
                 "fusing it would repeat or slow its work"
             }
+            Op::Build if stmt.is_stored() => "`store` asks for it",
             Op::Build => "it is needed whole",
             Op::Call(_) => "a call computes it",
             Op::If => "a branch chooses it",

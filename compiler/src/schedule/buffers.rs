@@ -137,6 +137,9 @@ impl<'a> Plan<'a> {
                     None if stmt.op == Op::Flatten => {
                         stmt.args[0].as_var().map(|source| (source, Succession::Flattened))
                     }
+                    None if stmt.op == Op::Store => {
+                        function.array(&stmt.args[0]).map(|source| (source, Succession::Same))
+                    }
                     None => None,
                 };
                 if let Some((source, succession)) = succession

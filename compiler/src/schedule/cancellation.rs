@@ -39,7 +39,7 @@ fn sign_of_product(value: &Operand, plan: &Plan, depth: usize) -> Option<bool> {
         }
         Op::Prim(Prim::Power) => Some(false),
         Op::Prim(Prim::Neg) => sign_of_product(&stmt.args[0], plan, depth).map(|minus| !minus),
-        Op::Copy | Op::Index | Op::Flatten | Op::Literal | Op::Prim(Prim::Select) => {
+        Op::Copy | Op::Store | Op::Index | Op::Flatten | Op::Literal | Op::Prim(Prim::Select) => {
             stmt.args.iter().find_map(|arg| sign_of_product(arg, plan, depth))
         }
         Op::Build | Op::Table(_) | Op::If => {

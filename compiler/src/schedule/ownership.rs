@@ -227,7 +227,7 @@ impl Tracer<'_, '_> {
         let ty = Some(self.function.ty(result)).filter(|ty| ty.is_array())?;
         let (source, is_injective, layout) = match (self.plan.views.get(&result), &stmt.op) {
             (Some(view), _) => (view.source, view.is_injective(ty), view.layout(self.function, ty)),
-            (_, Op::Index | Op::Flatten | Op::Copy) => {
+            (_, Op::Index | Op::Flatten | Op::Copy | Op::Store) => {
                 (stmt.args[0].as_var()?, true, Layout::Dense)
             }
             _ => return None,

@@ -155,7 +155,7 @@ impl Survey<'_, '_> {
             }
             for &(id, arg) in args.iter().flatten() {
                 let link = match stmt.op {
-                    Op::Index | Op::Flatten | Op::Copy => Link::Shows,
+                    Op::Index | Op::Flatten | Op::Copy | Op::Store => Link::Shows,
                     Op::Call(_) => Link::MayShow,
                     _ if plan.ownership.consumed.contains(&(var, arg)) => Link::Reuses,
                     _ => continue,

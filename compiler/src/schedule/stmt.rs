@@ -264,7 +264,7 @@ impl<'a> Writer<'a, '_> {
             Ok(vec![(0..count_of(&args)).map(one).collect::<Lowered<_>>()?])
         };
         match &stmt.op {
-            Op::Copy | Op::Wrap => {
+            Op::Copy | Op::Store | Op::Wrap => {
                 each(self, &|this, args| Ok(this.passed_on(stmt, args[0].clone())))
             }
             Op::Prim(Prim::Math(function)) => Ok(vec![self.elementary(*function, &args)?]),

@@ -41,6 +41,10 @@ pub enum Intrinsic {
     Hide,
     /// `[h][w]'a -> [?][?]'a`.
     Hide2,
+    /// `[n]'a -> [n]'a`: the same elements, computed once into memory of their own.
+    Store,
+    /// `int -> int`: the same number, which is never static.
+    Dynamic,
     /// `'a ~> ()`. Strings have no quotes at any depth, and a function is `<fun>`.
     Print,
     /// `bool -> 'a -> 'a`.
@@ -76,6 +80,8 @@ impl Intrinsic {
             "update" => Self::Update,
             "hide" => Self::Hide,
             "hide2" => Self::Hide2,
+            "store" => Self::Store,
+            "dynamic" => Self::Dynamic,
             "print" => Self::Print,
             "assert" => Self::Assert,
             "_require" => Self::Require,
@@ -94,6 +100,7 @@ impl Intrinsic {
         match self {
             Self::Prim(prim) => prim.arity(),
             Self::Cast | Self::Hide | Self::Hide2 | Self::Print | Self::IsStatic => 1,
+            Self::Store | Self::Dynamic => 1,
             Self::Assert | Self::Trace | Self::Channel(ChannelOp::Send) => 2,
             Self::Channel(_) => 1,
             Self::Fold | Self::Steps | Self::Update | Self::Require => 3,

@@ -181,10 +181,55 @@ fn the_report_names_each_update_that_copies() {
     for (body, reason) in [
         ("update x i (sum a)", "`update x i (sum a)`: the old array is an argument of the entry"),
         ("(update a i 0, a)", "`update a i 0`: the old array is used again"),
-        ("let r = reverse a in (update a i 0, r)", "`reverse a`: this view is used after an update"),
+        (
+            "let r = reverse a in (update a i 0, r)",
+            "`reverse a`: this view is used after an update",
+        ),
         ("update (if i > 2 then x else a) i 0", "comes from one that cannot be overwritten"),
         ("(fold (fun b j -> update b j b[i]) a (iota <n>), a)", "the old array is used again"),
     ] {
         assert!(copies(body).contains(reason), "{body}: {}", copies(body));
     }
+}
+
+#[test]
+fn a_stored_array_is_one_buffer_where_fusion_a_view_or_recomputation_would_leave_none() {
+    let stages = [
+        ("map (map (fun v -> v * 2)) x", "map sum y"),
+        ("transpose x", "map sum y"),
+        ("map (map (fun v -> v + 1)) x", "for i < 255, j -> y[i :> _, j] + y[i + 1 :> _, j]"),
+    ];
+    for (stage, reader) in stages {
+<<<<<<< Updated upstream
+        let source = |f| format!("let main (x : [256][256]f32) = let y = {f} ({stage}) in {reader}");
+=======
+        let source =
+            |f| format!("let main (x : [256][256]f32) = let y = {f} ({stage}) in {reader}");
+>>>>>>> Stashed changes
+        assert_eq!(workspace("", &source("id")), "0 bytes", "{stage}");
+        assert_eq!(workspace("", &source("store")), "262144 bytes", "{stage}");
+        let report = emit("report", "", &source("store"));
+        assert_eq!(lines_with(&report, "`store` asks for it").len(), 1, "{report}");
+    }
+}
+
+#[test]
+fn a_stored_result_is_written_in_place() {
+    assert_eq!(workspace("", "let main (x : [n]f32) = store (map sqrt x)"), "0 bytes");
+}
+
+#[test]
+fn a_recursion_over_dynamic_sizes_has_one_instance_below_the_pinned_one() {
+    let source = |f| {
+        format!(
+            "val total : [n]f32 -> f32
+            let rec total x =
+              let size h = {f} (n / 2) in
+              if n <= 8 then sum x else total (take <h> x) + total (drop <h> x)
+            let main (x : [1024]f32) = total x"
+        )
+    };
+    let instances = |f| lines_with(&emit("ir", "", &source(f)), "fun total").len();
+    assert!(instances("id") > 4);
+    assert!((1..=2).contains(&instances("dynamic")));
 }
