@@ -200,12 +200,8 @@ fn a_stored_array_is_one_buffer_where_fusion_a_view_or_recomputation_would_leave
         ("map (map (fun v -> v + 1)) x", "for i < 255, j -> y[i :> _, j] + y[i + 1 :> _, j]"),
     ];
     for (stage, reader) in stages {
-<<<<<<< Updated upstream
-        let source = |f| format!("let main (x : [256][256]f32) = let y = {f} ({stage}) in {reader}");
-=======
         let source =
             |f| format!("let main (x : [256][256]f32) = let y = {f} ({stage}) in {reader}");
->>>>>>> Stashed changes
         assert_eq!(workspace("", &source("id")), "0 bytes", "{stage}");
         assert_eq!(workspace("", &source("store")), "262144 bytes", "{stage}");
         let report = emit("report", "", &source("store"));
