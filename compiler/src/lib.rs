@@ -2,9 +2,11 @@
 //!
 //! Nothing here is a public interface: users rely on the `lszc` command alone.
 
+pub mod analysis;
 pub mod bindings;
 pub mod cli;
 pub mod diagnostic;
+pub mod directives;
 pub mod driver;
 pub mod elaborate;
 pub mod entry;
@@ -14,17 +16,21 @@ pub mod ir;
 pub mod lir;
 pub mod llvm;
 pub mod locality;
+pub mod lower;
+pub mod memory;
 pub mod optimise;
 pub mod options;
 pub mod pipeline;
+pub mod plan;
 pub mod poly;
 pub mod report;
+pub mod restructure;
 pub mod scalar;
-pub mod schedule;
 pub mod source;
 pub mod stdlib;
 pub mod syntax;
 pub mod tools;
+pub mod tuning;
 pub mod typed;
 
 /// Runs one level of a recursion whose depth the user's program decides.

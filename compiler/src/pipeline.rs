@@ -5,20 +5,11 @@ use crate::elaborate::{elaborate, scan_tiers};
 use crate::entry::Entry;
 use crate::optimise::optimise;
 use crate::options::{OptLevel, Options};
-use crate::schedule::{Note, schedule};
-use crate::source::{Sources, Span};
-use crate::{ir, lir, report, typed};
-use std::collections::BTreeSet;
+use crate::plan::{Planned, Schedule, plan};
+pub use crate::report::Compiled;
+use crate::source::Sources;
+use crate::{lir, report, typed};
 use std::time::{Duration, Instant};
-
-pub struct Compiled {
-    pub module: lir::Module,
-    pub program: ir::Program,
-    /// What each [`lir::Stmt::Note`] of the module stands for.
-    pub notes: Vec<Note>,
-    /// For each entry, the places that made an array before optimisation.
-    pub written_arrays: Vec<BTreeSet<Span>>,
-}
 
 type Timings = Vec<(&'static str, Duration)>;
 
@@ -27,6 +18,7 @@ pub fn compile(
     sources: &Sources,
     entries: &[Entry],
     options: &Options,
+    given: &Schedule,
     timings: &mut Timings,
 ) -> Result<Compiled, Vec<Diagnostic>> {
     let mut program =
@@ -43,13 +35,14 @@ pub fn compile(
     if options.deny_runtime_checks {
         report::deny_checks(&program, sources)?;
     }
-    let (module, notes) = timed("schedule", timings, || schedule(&program, sources, options));
+    let Planned { module, notes, schedule, warnings } =
+        timed("schedule", timings, || plan(&mut program, given, sources, options));
     if cfg!(debug_assertions)
         && let Err(fault) = lir::verify(&module)
     {
         panic!("after scheduling, {fault}");
     }
-    Ok(Compiled { module, program, notes, written_arrays })
+    Ok(Compiled { module, program, notes, schedule, warnings, written_arrays })
 }
 
 /// Finds the errors that show only in instances: `binding_time`, `check` and `limit`.

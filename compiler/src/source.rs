@@ -77,6 +77,16 @@ impl Sources {
         (line, before.chars().count() + 1)
     }
 
+    /// The position of a span, and the start of its text on one line.
+    pub fn excerpt(&self, span: Span) -> String {
+        const QUOTED_CHARACTERS: usize = 36;
+        let flat = self.text(span).split_whitespace().collect::<Vec<_>>().join(" ");
+        match flat.char_indices().nth(QUOTED_CHARACTERS) {
+            Some((end, _)) => format!("{} `{}…`", self.position(span), &flat[..end]),
+            None => format!("{} `{flat}`", self.position(span)),
+        }
+    }
+
     /// `file:line:column`.
     pub fn position(&self, span: Span) -> String {
         let (line, column) = self.line_and_column(span);

@@ -92,6 +92,9 @@ pub(super) struct Flags {
     /// The kind of machine to compile for, such as aarch64-unknown-linux-gnu [default: this one]
     #[arg(long, value_name = "TRIPLE", value_parser = Target::named)]
     pub target: Option<Target>,
+    /// Follow this schedule, as --emit=schedule prints one
+    #[arg(long, value_name = "FILE")]
+    pub schedule: Option<PathBuf>,
     /// Add line tables, for debuggers and profilers
     #[arg(short = 'g')]
     pub line_tables: bool,
@@ -119,6 +122,8 @@ pub(super) enum Emit {
     Ir,
     /// The checks, buffers and schedule of each entry
     Report,
+    /// What was chosen for each loop, to be edited and given to --schedule
+    Schedule,
     /// The loops, vectors and addresses that the scheduler wrote
     Loops,
     /// LLVM IR, after LLVM's passes

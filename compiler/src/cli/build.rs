@@ -80,6 +80,9 @@ fn text(session: &mut Session, program: &Program, names: &[String], emit: Emit) 
         Emit::Report => {
             return Ok(session.compile(program, &entries)?.report(&session.sources).into());
         }
+        Emit::Schedule => {
+            return Ok(session.compile(program, &entries)?.schedule.print(&session.sources).into());
+        }
         Emit::Loops => {
             return Ok(crate::lir::print(&session.compile(program, &entries)?.module).into());
         }

@@ -2,12 +2,13 @@
 
 use super::arguments::{Flags, MessageFormat};
 use crate::driver::link::{self, Artifact};
-use crate::driver::modules::Modules;
+use crate::driver::modules::{self, Modules};
 use crate::driver::{Error, Result, cache, shown};
 use crate::entry::{self, Entry, Purpose};
 use crate::llvm::{self, Cpu, Exports, Format, Places, Target};
 use crate::options::Options;
 use crate::pipeline::{self, Compiled};
+use crate::plan::{Schedule, Warning};
 use crate::source::Sources;
 use crate::typed::Program;
 use crate::{diagnostic, infer};
@@ -115,7 +116,24 @@ impl<'a> Session<'a> {
     }
 
     pub fn compile(&mut self, program: &Program, entries: &[Entry]) -> Result<Compiled> {
-        Ok(pipeline::compile(program, &self.sources, entries, &self.options(), &mut self.timings)?)
+        let file = self.flags.schedule.as_deref();
+        let text = file.map(modules::read_text).transpose()?;
+        let (given, mut warnings) = text.as_deref().map(Schedule::parse).unwrap_or_default();
+        let options = self.options();
+        let compiled = pipeline::compile(
+            program,
+            &self.sources,
+            entries,
+            &options,
+            &given,
+            &mut self.timings,
+        )?;
+        warnings.extend(compiled.warnings.iter().cloned());
+        warnings.sort();
+        for (file, Warning { line, message }) in file.into_iter().cycle().zip(warnings) {
+            tell(&format!("warning: {}:{line}: {message}", shown(file)));
+        }
+        Ok(compiled)
     }
 
     pub fn generate(
@@ -147,6 +165,8 @@ impl<'a> Session<'a> {
     ) -> Result<Vec<u8>> {
         let files: Vec<_> = self.sources.files().iter().map(|it| (&it.name, &it.text)).collect();
         let inputs = (files, self.options(), &self.cpu, &self.flags.pins, &self.folder, key);
+        // A schedule's warnings come from compiling, and so must each time.
+        let is_wanted = is_wanted && self.flags.schedule.is_none();
         let slot = is_wanted.then(|| cache::Slot::new(inputs)).flatten();
         if let Some(bytes) = slot.as_ref().and_then(cache::Slot::load) {
             return Ok(bytes);

@@ -151,6 +151,13 @@ fn is_absent(error: &io::Error) -> bool {
     matches!(error.kind(), NotFound | NotADirectory | IsADirectory | InvalidFilename)
 }
 
+/// The text of a file that goes with a program, however an editor saved it.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let (_, bytes) = read(path).map_err(|error| Error::Usage(cannot("read", path, &error)))?;
+    syntax::decode(bytes)
+        .map_err(|it| Error::Usage(cannot("read", path, &io::Error::other(it.cause))))
+}
+
 fn read(path: &Path) -> io::Result<(Identity, Vec<u8>)> {
     let (file, mut bytes) = (File::open(path)?, Vec::new());
     if (&file).take(MOST_SOURCE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MOST_SOURCE_BYTES {

@@ -8,7 +8,6 @@ pub mod calls;
 pub mod evaluate;
 pub mod fold;
 pub mod print;
-pub mod typical;
 pub mod verify;
 mod walk;
 

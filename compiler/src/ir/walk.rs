@@ -2,11 +2,9 @@
 
 use super::{Function, Int, Op, Operand, Region, Stmt, Var, VarInfo, substitute};
 use crate::scalar::{Prim, ScalarType};
+use crate::tuning::LARGEST_VIEW;
 use crate::with_stack;
 use rustc_hash::{FxHashMap, FxHashSet};
-
-/// Fusing a view copies its body into every use, so a larger body is stored instead.
-const LARGEST_VIEW: usize = 48;
 
 impl Stmt {
     /// Visits this statement and then those inside it.

@@ -5,7 +5,9 @@
 //! What changes, or leaves a block, goes through a [`Slot`]. Every function runs in a task, which
 //! it is given implicitly, and can fail, which fails its caller too.
 
+mod caches;
 mod constants;
+mod cost;
 mod expr;
 mod late_loads;
 mod order;
@@ -16,7 +18,9 @@ pub mod sketch;
 mod verify;
 mod walk;
 
+pub use caches::stalls;
 pub use constants::constant_elements;
+pub use cost::CostModel;
 pub use expr::{Binary, Compare, Conversion, Expr, Unary};
 pub use late_loads::load_late;
 pub use order::store_early;

@@ -6,6 +6,7 @@
 //! Only where no element, and no work between nested `build`s, is then computed twice. Views are
 //! `simplify`'s to fuse. Changes no rounding.
 
+use crate::analysis::access::{Level, Loop, reads_once, shares_loads_both_ways};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -20,7 +21,7 @@ pub fn fuse(mut function: Function, graph: &CallGraph, has_fused: &mut bool) -> 
         overwrites: Vec::new(),
         clock: 0,
     };
-    survey.region(&function.body, 0, Repetition::Once);
+    survey.region(&function.body, 0, Level::Once);
     let targets = survey.targets();
     if !targets.is_empty() {
         let (in_loops, at_uses, elements) = Default::default();
@@ -37,16 +38,9 @@ enum Target {
     FirstUse,
 }
 
-#[derive(Clone, Copy)]
-enum Repetition<'a> {
-    Once,
-    Counted { index: Var, length: &'a Int, in_order: bool },
-    Unknown,
-}
-
 struct Place<'a> {
     parent: usize,
-    repetition: Repetition<'a>,
+    repetition: Level<'a>,
 }
 
 struct Producer<'a> {
@@ -74,7 +68,7 @@ struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    fn region(&mut self, region: &'a Region, parent: usize, repetition: Repetition<'a>) {
+    fn region(&mut self, region: &'a Region, parent: usize, repetition: Level<'a>) {
         let place = self.places.len();
         self.places.push(Place { parent, repetition });
         for stmt in &region.stmts {
@@ -84,12 +78,12 @@ impl<'a> Survey<'a> {
             let overwritten = self.graph.overwrites(self.function, &stmt.args, stmt);
             self.overwrites.extend(overwritten.into_iter().map(|var| (self.clock, var)));
             for (position, inner) in stmt.regions.iter().enumerate() {
-                let repetition = match (stmt.range(), position) {
-                    (Some((index, length)), 0) => {
-                        Repetition::Counted { index, length, in_order: stmt.op == Op::Steps }
+                let repetition = match Level::of(stmt, position) {
+                    // A reduction may be regrouped, and so keeps the lanes of what moves into it.
+                    Level::Loop(each) => {
+                        Level::Loop(Loop { is_in_order: stmt.op == Op::Steps, ..each })
                     }
-                    _ if stmt.op == Op::If => Repetition::Once,
-                    _ => Repetition::Unknown,
+                    other => other,
                 };
                 crate::with_stack(|| self.region(inner, place, repetition));
             }
@@ -107,13 +101,13 @@ impl<'a> Survey<'a> {
     }
 
     /// The loops around a use that are not around the producer, outermost first.
-    fn loops_between(&self, producer: &Producer, mut place: usize) -> Vec<Repetition<'a>> {
+    fn loops_between(&self, producer: &Producer, mut place: usize) -> Vec<Level<'a>> {
         let mut loops = Vec::new();
         while place != producer.place {
             loops.push(self.places[place].repetition);
             place = self.places[place].parent;
         }
-        loops.retain(|repetition| !matches!(repetition, Repetition::Once));
+        loops.retain(|repetition| !matches!(repetition, Level::Once));
         loops.reverse();
         loops
     }
@@ -123,7 +117,7 @@ impl<'a> Survey<'a> {
         let mut is_under_branch = false;
         while place != producer.place {
             match self.places[place].repetition {
-                Repetition::Once => is_under_branch = true,
+                Level::Once => is_under_branch = true,
                 _ if is_under_branch => return true,
                 _ => {}
             }
@@ -140,30 +134,31 @@ impl<'a> Survey<'a> {
     fn targets(&self) -> FxHashMap<Var, Target> {
         let index_of = |producer: &Producer| producer.stmt.regions[0].params[0];
         let mut moves = Vec::new();
-        // The loops that a product, or any heavy body, is about to move into.
-        let (mut holding_products, mut holding_heavy) =
-            (FxHashSet::default(), FxHashSet::default());
+        // The loops that a nest which gains from tiles, or any heavy body, is about to move into.
+        let (mut holding_tiled, mut holding_heavy) = (FxHashSet::default(), FxHashSet::default());
         for producer in &self.producers {
             let Some(target) = self.target(producer) else { continue };
-            let (uses, is_product) = (self.uses_of(producer), is_product(producer.stmt));
+            let (uses, is_tiled) =
+                (self.uses_of(producer), shares_loads_both_ways(self.function, producer.stmt));
             let loops = self.loops_between(producer, uses[0].place);
-            let holds_product = is_product || holding_products.contains(&index_of(producer));
+            let holds_tiled = is_tiled || holding_tiled.contains(&index_of(producer));
             let holds_heavy =
                 is_heavy(producer.stmt) || holding_heavy.contains(&index_of(producer));
             // In a loop that must keep its order, a heavy body would lose its lanes and threads.
-            let keeps_order = |each: &_| matches!(each, Repetition::Counted { in_order: true, .. });
+            let keeps_order =
+                |each: &_| matches!(each, Level::Loop(Loop { is_in_order: true, .. }));
             if holds_heavy && loops.iter().any(keeps_order) {
                 continue;
             }
-            // Storing a product costs little. Under a branch it would lose its tiles and panels,
-            // and inside another product so would both.
-            if holds_product && uses.iter().any(|each| self.branches_in_loop(producer, each.place))
-                || is_product && loops.len() > 2
+            // Storing such a nest costs little. Under a branch it would lose its tiles and panels,
+            // and inside another of its kind so would both.
+            if holds_tiled && uses.iter().any(|each| self.branches_in_loop(producer, each.place))
+                || is_tiled && loops.len() > 2
             {
                 continue;
             }
-            if let Some(&Repetition::Counted { index, .. }) = loops.first() {
-                holding_products.extend(holds_product.then_some(index));
+            if let Some(&Level::Loop(Loop { index, .. })) = loops.first() {
+                holding_tiled.extend(holds_tiled.then_some(index));
                 holding_heavy.extend(holds_heavy.then_some(index));
             }
             moves.push((producer, target));
@@ -192,7 +187,7 @@ impl<'a> Survey<'a> {
             return None;
         }
         let loops = self.loops_between(producer, first.place);
-        if let Some(&Repetition::Counted { index, length, .. }) = loops.first()
+        if let Some(&Level::Loop(Loop { index, length, .. })) = loops.first()
             && subscript.as_var() == Some(index)
             && length == stmt.args[0].int()
         {
@@ -226,28 +221,6 @@ fn is_heavy(build: &Stmt) -> bool {
     build.any(&mut |stmt| matches!(stmt.op, Op::Reduce | Op::Steps | Op::Loop | Op::Call(_)))
 }
 
-/// Whether two nested `build`s hold a long `reduce`, in which neighbours along either share a read.
-pub fn is_product(outer: &Stmt) -> bool {
-    const LONG: i64 = 8;
-    let inside = |stmt: &'_ Stmt, op: Op, holds: &dyn Fn(&Stmt) -> bool| {
-        stmt.regions[0].stmts.iter().any(|each| each.op == op && holds(each))
-    };
-    inside(outer, Op::Build, &|inner| {
-        let (row, column) = (outer.regions[0].params[0], inner.regions[0].params[0]);
-        inside(inner, Op::Reduce, &|terms| {
-            let reads_only = |index: Var, other: Var| {
-                inside(terms, Op::Index, &|read| {
-                    let mentions = |var| read.args[1..].iter().any(|at| at.int().mentions(var));
-                    mentions(index) && !mentions(other)
-                })
-            };
-            terms.args[0].int().as_constant().is_none_or(|length| length >= LONG)
-                && reads_only(row, column)
-                && reads_only(column, row)
-        })
-    })
-}
-
 /// The number of `build`s that are nested with no work between them.
 pub fn perfect_depth(build: &Stmt) -> usize {
     let is_free =
@@ -266,35 +239,6 @@ pub fn perfect_depth(build: &Stmt) -> usize {
         }
         _ => 1,
     }
-}
-
-/// Whether different iterations of the loops give different subscripts.
-fn reads_once(subscripts: &[Operand], loops: &[Repetition]) -> bool {
-    let mut ranges = Vec::new();
-    for repetition in loops {
-        let Repetition::Counted { index, length, .. } = *repetition else { return false };
-        ranges.push((index, length));
-    }
-    let Some(&(outermost, _)) = ranges.first() else { return true };
-    let mut undetermined = ranges.clone();
-    for subscript in subscripts.iter().map(Operand::int) {
-        let is_index = |var| ranges.iter().any(|range| range.0 == var);
-        if subscript.vars().any(|var| var >= outermost && !is_index(var)) {
-            continue;
-        }
-        let mentioned: Vec<_> = ranges.iter().filter(|range| subscript.mentions(range.0)).collect();
-        let strides: Option<Vec<_>> =
-            mentioned.iter().map(|r| Some(subscript.linear_in(r.0)?.0)).collect();
-        // The indexes must be the digits of one number, as in `i*k + j`.
-        let are_digits = strides.is_some_and(|strides| {
-            strides.iter().all(|stride| !stride.vars().any(is_index))
-                && (1..strides.len()).all(|i| strides[i - 1] == &strides[i] * mentioned[i].1)
-        });
-        if are_digits {
-            undetermined.retain(|range| !subscript.mentions(range.0));
-        }
-    }
-    undetermined.is_empty()
 }
 
 struct Mover {

@@ -5,7 +5,7 @@
 //! A quotient by a constant moves too, so that `i + j - k/2` is seen to be linear. Changes no result.
 
 use super::Context;
-use super::fuse::is_product;
+use crate::analysis::access::shares_loads_both_ways;
 use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Type, Var};
 use crate::scalar::{Prim, Scalar, ScalarType};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -46,8 +46,8 @@ fn take_quotients(region: &mut Region, index: Var, out: &mut Vec<Stmt>) {
 impl Hoister<'_> {
     fn region(&mut self, region: &mut Region) {
         for mut stmt in std::mem::take(&mut region.stmts) {
-            // The inner loop of a product stays whole, for the sake of its panels.
-            if !(stmt.op == Op::Build && is_product(&stmt)) {
+            // A nest whose tiles share loads both ways stays whole, so that it can be split into panels.
+            if !(stmt.op == Op::Build && shares_loads_both_ways(&self.function, &stmt)) {
                 crate::with_stack(|| stmt.regions.iter_mut().for_each(|each| self.region(each)));
             }
             if let Some((index, _)) = stmt.range() {

@@ -6,16 +6,12 @@
 //! and checks inside, and the scheduler cuts the loop at the test. Changes no result.
 
 use super::Context;
-use crate::ir::typical::{Typical, extremes};
+use crate::analysis::access::extremes;
+use crate::analysis::typical::Typical;
 use crate::ir::{CheckKind, Function, Int, Op, Operand, Region, Renamer, Stmt, Type, Var};
 use crate::scalar::{Prim, ScalarType};
+use crate::tuning::{INTERIOR_BUDGET, MOST_INTERIOR_BOUNDS, SHORTEST_WITH_INTERIOR};
 use rustc_hash::FxHashMap;
-
-/// A loop of no more iterations is all border.
-const SHORTEST: i64 = 32;
-/// The most statements that are copied, for a loop and those around it together.
-const BUDGET: usize = 900;
-const MOST_BOUNDS: usize = 4;
 
 pub fn mark_interiors(function: &Function, _: &Context) -> Function {
     let mut out = function.clone();
@@ -29,11 +25,11 @@ fn region(function: &mut Function, body: &mut Region) {
     for stmt in body.stmts.iter_mut().filter(|stmt| !matches!(stmt.op, Op::Table(_))) {
         crate::with_stack(|| stmt.regions.iter_mut().for_each(|inner| region(function, inner)));
         if stmt.op == Op::Build
-            && stmt.args[0].int().as_constant().is_none_or(|length| length > SHORTEST)
-            && stmt.regions[0].size() <= BUDGET / 2
+            && stmt.args[0].int().as_constant().is_none_or(|length| length > SHORTEST_WITH_INTERIOR)
+            && stmt.regions[0].size() <= INTERIOR_BUDGET / 2
         {
             let bounds = interior(function, stmt);
-            if (1..=MOST_BOUNDS).contains(&bounds.len()) {
+            if (1..=MOST_INTERIOR_BOUNDS).contains(&bounds.len()) {
                 guard(function, stmt, bounds);
             }
         }
@@ -96,7 +92,7 @@ impl<'a> Finder<'a> {
             Op::Prim(Prim::Le) => self.either(&[below, above - 1]),
             Op::Prim(Prim::Eq | Prim::Ne) => self.either(&[below - 1, above - 1]),
             Op::Prim(Prim::Min | Prim::Max) => self.either(&[below, above]),
-            Op::Prim(Prim::Div) if b.as_constant().is_none_or(|b| b > SHORTEST) => {
+            Op::Prim(Prim::Div) if b.as_constant().is_none_or(|b| b > SHORTEST_WITH_INTERIOR) => {
                 self.within(a, b)
             }
             Op::Check(check) if check.kind == CheckKind::InRange => self.within(a, b),

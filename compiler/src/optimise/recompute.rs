@@ -8,15 +8,13 @@
 //! likewise repeated in each of a few passes. Changes no result.
 
 use super::fuse::perfect_depth;
+use crate::analysis::access::{Access, Level, accesses};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Var};
 use crate::scalar::Prim;
+use crate::tuning::{LARGE_RECOMPUTED, RECOMPUTING_BUDGET};
 use rustc_hash::FxHashMap;
 
-/// The most operations that the reads of one element of the reader may come to.
-const BUDGET: i64 = 48;
-/// An array with fewer elements stays in the cache, and is cheap to store.
-const LARGE: i64 = 16 << 10;
 /// How many statements on the passes over an array are looked for.
 const NEAR: usize = 32;
 
@@ -111,7 +109,7 @@ fn stencil_reader(
     let producer = &body.stmts[position];
     let ([array], Op::Build) = (&producer.results[..], &producer.op) else { return None };
     let ty = function.ty(*array);
-    let is_large = ty.count().as_constant().is_none_or(|count| count >= LARGE);
+    let is_large = ty.count().as_constant().is_none_or(|count| count >= LARGE_RECOMPUTED);
     (is_large && ty.dims.len() >= 2 && perfect_depth(producer) == ty.dims.len()).then_some(())?;
     let cost = operations(producer, ty.dims.len())?;
 
@@ -133,15 +131,31 @@ fn stencil_reader(
         let mut inner = level.regions[0].stmts.iter().filter(|stmt| reads(stmt));
         level = inner.next().filter(|_| inner.next().is_none())?;
     }
-    let times = count_reads(&level.regions[0], &operand, &indexes)?;
-    (times.saturating_mul(cost) <= BUDGET).then_some(found)
+    let times = count_reads(function, level, *array, &indexes)?;
+    (times.saturating_mul(cost) <= RECOMPUTING_BUDGET).then_some(found)
+}
+
+/// How often one iteration of a `build` reads an array, if always in the column that `indexes` name.
+fn count_reads(function: &Function, build: &Stmt, array: Var, indexes: &[Operand]) -> Option<i64> {
+    let times = |read: &Access| {
+        (read.subscripts.get(1..)? == &indexes[1..]).then_some(())?;
+        read.levels[1..].iter().try_fold(1i64, |times, level| match level {
+            Level::Loop(each) => Some(times.saturating_mul(each.length.as_constant()?.max(0))),
+            Level::Once | Level::Unknown => None,
+        })
+    };
+    let all = accesses(function, build);
+    let mut reads = all.iter().filter(|read| read.array == array);
+    reads.try_fold(0i64, |sum, read| Some(sum.saturating_add(times(read)?)))
 }
 
 /// The operations for one element, inside this many `build`s.
 fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
     let (trips, builds) = match stmt.op {
         Op::Build if builds > 0 => (1, builds - 1),
-        Op::Reduce | Op::Steps => (stmt.args[0].int().as_constant()?.clamp(0, BUDGET), builds),
+        Op::Reduce | Op::Steps => {
+            (stmt.args[0].int().as_constant()?.clamp(0, RECOMPUTING_BUDGET), builds)
+        }
         Op::Assume => return Some(0),
         Op::Prim(Prim::Math(_) | Prim::Power) => return None,
         Op::Prim(Prim::Div | Prim::Sqrt) => return Some(4),
@@ -151,26 +165,7 @@ fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
     let mut inner = stmt.regions.iter().flat_map(|region| &region.stmts);
     let each =
         inner.try_fold(0, |sum, each| Some(sum + crate::with_stack(|| operations(each, builds))?));
-    Some(trips * each?).filter(|&all| all <= BUDGET)
-}
-
-/// How often a region reads the array, if always in the column that `indexes` name.
-fn count_reads(region: &Region, array: &Operand, indexes: &[Operand]) -> Option<i64> {
-    let mut times = 0;
-    (!region.results.contains(array)).then_some(())?;
-    for stmt in &region.stmts {
-        if stmt.args.contains(array) {
-            (stmt.op == Op::Index && stmt.args[2..] == indexes[1..]).then_some(())?;
-            times += 1;
-        }
-        for inner in &stmt.regions {
-            times += match crate::with_stack(|| count_reads(inner, array, indexes))? {
-                0 => 0,
-                each => each.min(BUDGET + 1) * stmt.range()?.1.as_constant()?.clamp(0, BUDGET + 1),
-            };
-        }
-    }
-    Some(times)
+    Some(trips * each?).filter(|&all| all <= RECOMPUTING_BUDGET)
 }
 
 fn inline(function: &mut Function, producer: &Stmt, body: &mut Region) {

@@ -9,13 +9,10 @@
 use super::Context;
 use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Var};
 use crate::scalar::Prim;
+use crate::tuning::{LARGEST_CONSTANT, TABLE_GROWTH};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
-
-/// A table may be this many times larger than an array of data, or have this many elements.
-const GROWTH: i64 = 4;
-const ALWAYS_SMALL: i64 = 1024;
 
 pub fn tabulate(function: &Function, context: &Context, sites: &mut u32) -> Function {
     let mut pass = Tabulator {
@@ -211,10 +208,10 @@ impl Tabulator<'_> {
         let within = |a: &Int, b: &Int, most| {
             a.divide_exactly(b).and_then(|q| q.as_constant()).is_some_and(|q| q <= most)
         };
-        count.as_constant().is_some_and(|count| count <= ALWAYS_SMALL)
+        count.as_constant().is_some_and(|count| count <= LARGEST_CONSTANT)
             || self.data_sizes.iter().any(|data| match (count.as_constant(), data.as_constant()) {
-                (Some(count), Some(data)) => count / GROWTH <= data,
-                _ => within(count, data, GROWTH) || data.divide_exactly(count).is_some(),
+                (Some(count), Some(data)) => count / TABLE_GROWTH <= data,
+                _ => within(count, data, TABLE_GROWTH) || data.divide_exactly(count).is_some(),
             })
     }
 

@@ -3,8 +3,8 @@
 use crate::lir::{
     Binary, Block, ChannelCall, Element, Expr, Function, FunctionId, HeapCall, Module, Stmt, Value,
 };
+use crate::lower::{Decision, Note};
 use crate::poly::Poly;
-use crate::schedule::{Decision, Note};
 use crate::source::Span;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;

@@ -10,11 +10,23 @@ use crate::ir::calls::callees;
 use crate::ir::print::{self, Remarks};
 use crate::ir::{self, FunctionId, Op, Stmt};
 use crate::lir;
-use crate::pipeline::Compiled;
-use crate::schedule::{Decision, Note};
+use crate::lower::{Decision, Note};
+use crate::plan::{Schedule, Warning};
 use crate::source::{Sources, Span};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
+
+pub struct Compiled {
+    pub module: lir::Module,
+    pub program: ir::Program,
+    /// What each [`lir::Stmt::Note`] of the module stands for.
+    pub notes: Vec<Note>,
+    pub schedule: Schedule,
+    /// About the lines of the given schedule that were skipped.
+    pub warnings: Vec<Warning>,
+    /// For each entry, the places that made an array before optimisation.
+    pub written_arrays: Vec<BTreeSet<Span>>,
+}
 
 impl Compiled {
     /// The optimised IR, with what was decided for each loop beside it.
@@ -64,6 +76,7 @@ fn remark(decision: &Decision) -> Option<String> {
         Decision::Tiled { copies } => format!("tiled by {copies}"),
         Decision::Unrolled => "unrolled".to_owned(),
         Decision::Merged => "merged with the loop inside it".to_owned(),
+        Decision::Strips { rows } => format!("in strips of {rows}"),
         Decision::Panels { columns } => format!("in packed panels of {columns}"),
         Decision::Bands { columns } => format!("in copied bands of {columns}"),
         Decision::Sliding => "loads shared".to_owned(),

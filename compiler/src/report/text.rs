@@ -1,20 +1,17 @@
 //! The wording of `--emit=report`.
 
+use super::Compiled;
 use super::memory::{self, Buffer, Lifetime, Memory};
 use super::{array_sites, checks, remark};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Var};
-use crate::pipeline::Compiled;
-use crate::schedule::Decision;
+use crate::lower::Decision;
 use crate::source::{Sources, Span};
 use std::collections::{BTreeMap, BTreeSet};
 
-/// The characters of source that a line quotes.
-const QUOTED: usize = 36;
-
 pub fn entry(compiled: &Compiled, entry: usize, sources: &Sources) -> String {
     let id = compiled.program.entries[entry].function;
-    let place = |span: Span| format!("{} `{}`", sources.position(span), quote(sources.text(span)));
+    let place = |span: Span| sources.excerpt(span);
     let memory =
         memory::of_entry(&compiled.module, &compiled.notes, compiled.module.entries[entry]);
 
@@ -59,14 +56,6 @@ pub fn entry(compiled: &Compiled, entry: usize, sources: &Sources) -> String {
 fn section(title: &str, lines: impl Iterator<Item = String>) -> String {
     let lines: String = lines.map(|line| format!("    {line}\n")).collect();
     if lines.is_empty() { format!("  {title}: none\n") } else { format!("  {title}:\n{lines}") }
-}
-
-fn quote(source: &str) -> String {
-    let flat = source.split_whitespace().collect::<Vec<_>>().join(" ");
-    match flat.char_indices().nth(QUOTED) {
-        Some((end, _)) => format!("{}…", &flat[..end]),
-        None => flat,
-    }
 }
 
 fn buffer(buffer: &Buffer, count: usize, place: impl Fn(Span) -> String) -> String {

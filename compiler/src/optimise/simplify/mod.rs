@@ -20,14 +20,10 @@ use crate::ir::{
     Entry, Function, FunctionId, Op, Operand, Program, Region, Stmt, Type, Var, VarInfo,
 };
 use crate::source::Span;
+use crate::tuning::{SMALL_CALLEE, UPDATING_CALLEE};
 use crate::typed::MAX_LENGTH;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
-
-/// A callee of at most this many statements is inlined everywhere.
-const SMALL_CALLEE: usize = 24;
-/// The same for one that updates an array, which inside its caller may stay in registers.
-const UPDATING_CALLEE: usize = 400;
 
 pub fn simplify(function: &Function, context: &Context) -> Function {
     let mut simplifier = Simplifier {

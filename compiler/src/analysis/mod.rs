@@ -1,0 +1,11 @@
+//! Questions about the IR, each answered in one place. Nothing here changes it or knows the machine.
+
+pub mod access;
+pub mod cancellation;
+pub mod labels;
+pub mod passes;
+pub mod reductions;
+pub mod survey;
+pub mod typical;
+pub mod views;
+pub mod work;

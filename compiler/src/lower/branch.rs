@@ -1,0 +1,281 @@
+//! Branches and loops that keep their order. A condition that differs between lanes is a mask.
+
+use super::carry::{Cells, Start};
+use super::closures;
+use super::code::BOOL;
+use super::code::Structured;
+use super::empty;
+use super::scan::Scan;
+use super::value::{Addr, Copies, Val};
+use super::{Decision, Lowered, Tile, Writer};
+use crate::ir::{Op, Region, Stmt, Var};
+use crate::lir::{self, Binary, Slot, Type, Unary};
+use crate::tuning::UNKNOWN_TRIPS;
+use std::cell::RefCell;
+
+/// The loop that a branch may continue.
+struct Repetition {
+    state: Cells,
+    /// The lanes that go round again.
+    again: Slot,
+    /// Whether lanes may leave at different times.
+    diverges: bool,
+    /// What turned out to differ between lanes: each state, and last the time of leaving.
+    varying: RefCell<Vec<bool>>,
+}
+
+impl<'a> Writer<'a, '_> {
+    pub(super) fn branch(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
+        let gives_scalars =
+            stmt.results.iter().all(|&var| !self.active.function.ty(var).is_array());
+        if let Some(taken) =
+            self.operand(&stmt.args[0]).get(0).as_constant().filter(|_| gives_scalars)
+        {
+            return self.region(&stmt.regions[usize::from(!taken.as_bool())], &[]);
+        }
+        let results =
+            Cells::for_results(self, stmt, |this, source| this.exclusive(this.var(source)))?;
+        self.branches(stmt, &results, None)?;
+        results.read(self)
+    }
+
+    fn branches(
+        &mut self,
+        stmt: &'a Stmt,
+        results: &Cells,
+        repetition: Option<&Repetition>,
+    ) -> Lowered<()> {
+        let condition = self.operand(&stmt.args[0]).get(0).clone();
+        let arm = |this: &mut Self, side: usize| {
+            crate::with_stack(|| this.deliver(&stmt.regions[side], results, repetition))
+        };
+        if let Some(known) = condition.as_constant().filter(|_| repetition.is_none()) {
+            return arm(self, usize::from(!known.as_bool()));
+        }
+        let lanes = self.code.lanes(&condition);
+        let condition = self.code.scalar(&condition, lanes);
+        if lanes == 1 {
+            let (then, otherwise) =
+                (self.block(|this| arm(this, 0))?, self.block(|this| arm(this, 1))?);
+            self.code.push(lir::Stmt::If { condition, then, otherwise });
+            return Ok(());
+        }
+        if let Some(repetition) = repetition.filter(|repetition| !repetition.diverges) {
+            repetition.varying.borrow_mut().fill(true);
+            return Ok(());
+        }
+        for (side, taken) in
+            [condition, self.code.unary(Unary::Not, condition)].into_iter().enumerate()
+        {
+            let mask = self.code.masked(taken);
+            let any = self.code.any(mask);
+            self.in_tile(Tile { mask: Some(mask), ..self.code.tile }, |this| {
+                this.when(any, |this| arm(this, side))
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Writes a region, and hands what it ends with to the results or to the loop's next round.
+    fn deliver(
+        &mut self,
+        region: &'a Region,
+        results: &Cells,
+        repetition: Option<&Repetition>,
+    ) -> Lowered<()> {
+        if let Some((last, before)) =
+            region.stmts.split_last().filter(|(last, _)| last.may_continue())
+        {
+            self.stmts(before)?;
+            return self.branches(last, results, repetition);
+        }
+        let repetition = repetition.filter(|_| region.continues);
+        let cells = repetition.map_or(results, |repetition| &repetition.state);
+        let wanted = cells.wanted(self);
+        let vals = self.region(region, &wanted)?;
+        let Some(Repetition { again, varying, diverges, .. }) = repetition else {
+            return cells.write(self, &wanted, &vals);
+        };
+        let mut fits = true;
+        for ((lanes, vals), varying) in
+            cells.lanes().zip(&vals).zip(varying.borrow_mut().iter_mut())
+        {
+            if lanes.is_some_and(|lanes| self.code.lanes(vals.get(0)) > lanes) {
+                (*varying, fits) = (true, false);
+            }
+        }
+        let going_on = match self.code.tile.mask.filter(|_| *diverges) {
+            Some(mask) => {
+                let others = self.code.get(*again);
+                self.code.binary(Binary::Or, others, mask)
+            }
+            None => self.code.filled(BOOL, 1),
+        };
+        self.code.push(lir::Stmt::Set(*again, going_on));
+        if fits { cells.write(self, &wanted, &vals) } else { Ok(()) }
+    }
+
+    /// A `loop`. As much of its state as can be is kept out of the lanes, which takes a few tries.
+    pub(super) fn repeat(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
+        let first = self.first_state(stmt);
+        let mut varying: Vec<_> =
+            first.iter().map(|vals| !self.code.is_uniform(vals)).chain([false]).collect();
+        loop {
+            let checkpoint = self.code.checkpoint();
+            let (results, found) = self.try_repeat(stmt, &first, &varying)?;
+            if found == varying {
+                return results.read(self);
+            }
+            self.code.roll_back(&checkpoint);
+            varying = found;
+        }
+    }
+
+    /// What the state of a loop starts as. Only an array that it consumes stays owned.
+    fn first_state(&mut self, stmt: &Stmt) -> Vec<Copies<Val>> {
+        let skipped = usize::from(stmt.op == Op::Steps);
+        let first = |(arg, &state): (usize, &Var)| {
+            let vals = self.operand(&stmt.args[arg]);
+            if stmt.args[arg].as_var().is_some_and(|array| self.passes_memory(array, state)) {
+                return vals;
+            }
+            if self.active.buffers.ownership.pointers.contains_key(&state) {
+                self.note_argument_copy(stmt, arg, state);
+            }
+            vals.map(Val::borrowed)
+        };
+        stmt.regions[0].params.iter().enumerate().skip(skipped).map(first).collect()
+    }
+
+    fn try_repeat(
+        &mut self,
+        stmt: &'a Stmt,
+        first: &[Copies<Val>],
+        varying: &[bool],
+    ) -> Lowered<(Cells, Vec<bool>)> {
+        let body = &stmt.regions[0];
+        let (lanes, diverges) = (self.code.tile.lanes, varying[first.len()]);
+        let mut reused = Vec::new();
+        for (k, &state) in body.params.iter().enumerate() {
+            let is_updated = self.active.buffers.ownership.updated_states.contains(&state);
+            reused.push(is_updated.then(|| self.writable(stmt, k, state, state)).transpose()?);
+        }
+        let inherited = |this: &Self, heir| match body.params.iter().position(|&each| each == heir)
+        {
+            Some(state) => reused[state].clone(),
+            None => this.exclusive(this.var(heir)),
+        };
+        let results = Cells::for_results(self, stmt, inherited)?;
+        let borrows = !self.unit.memory.graph.prints(stmt) && !self.unit.memory.graph.updates(stmt);
+        let state = Cells::for_state(
+            self,
+            &body.params,
+            Start {
+                values: first,
+                borrows,
+                partner: results.first_fresh(),
+                counts_closures: closures::are_made_in(self, stmt),
+            },
+            |k| if varying[k] { lanes } else { 1 },
+            |_, k| Ok(reused[k].clone()),
+        )?;
+        if diverges && state.has_arrays() {
+            return Err("a loop inside it carries arrays and ends at different times");
+        }
+
+        let flags = Type { lanes: if diverges { lanes } else { 1 }, ..BOOL };
+        let again = self.code.slot(flags);
+        let all =
+            self.code.tile.mask.filter(|_| diverges).unwrap_or_else(|| self.code.filled(flags, 1));
+        self.code.push(lir::Stmt::Set(again, all));
+        let repetition =
+            Repetition { state, again, diverges, varying: RefCell::new(varying.to_vec()) };
+        let mut goes_on = all;
+        let block = self.block(|this| {
+            let mask = if diverges { Some(this.code.get(again)) } else { this.code.tile.mask };
+            let none = this.code.filled(flags, 0);
+            this.code.push(lir::Stmt::Set(again, none));
+            repetition.state.read(this)?;
+            this.in_tile(Tile { mask, ..this.code.tile }, |this| {
+                this.deliver(body, &results, Some(&repetition))
+            })?;
+            let flags = this.code.get(again);
+            goes_on = this.code.any(flags);
+            repetition.state.end_round(this, Some(goes_on))
+        })?;
+        repetition.state.push_loop(self, lir::Stmt::Repeat { body: block, again: goes_on });
+        Ok((results, repetition.varying.into_inner()))
+    }
+
+    pub(super) fn steps(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
+        let body = &stmt.regions[0];
+        let (index, states) = (body.params[0], &body.params[1..]);
+        let length = empty::trips(self, stmt)?;
+        let mut first = self.first_state(stmt);
+        let arrays = stmt.results[states.len()..].iter().map(|&var| self.place_for(var, stmt));
+        let arrays = arrays.collect::<Lowered<Vec<_>>>()?;
+        let filled = arrays.iter().map(|places| places.map(|a| a.clone().into()));
+        if let Some(last) = Scan::of(self, stmt).and_then(|scan| scan.write(self, &arrays).ok()) {
+            return Ok(last.into_iter().chain(filled).collect());
+        }
+        // Gives the next state, having stored this step's elements.
+        let step = |this: &mut Self, i: Addr, mut wanted: Vec<_>| {
+            let rows: Vec<_> =
+                arrays.iter().map(|places| places.map(|place| place.row(&i))).collect();
+            this.bind(index, Copies::one(Val::Int(i)));
+            wanted.extend(rows.iter().cloned().map(Some));
+            let mut next = this.region(body, &wanted)?;
+            let elements = next.split_off(states.len());
+            rows.iter()
+                .zip(&elements)
+                .try_for_each(|(rows, vals)| this.assign(rows, vals))
+                .map(|()| next)
+        };
+
+        if self.is_short(stmt) {
+            self.note(index, stmt.span, Decision::Unrolled);
+            for i in 0..length.constant_term() {
+                self.bind_all(states, first);
+                first = step(self, i.into(), vec![None; states.len()])?;
+            }
+        } else {
+            let decision = if self.code.tile.lanes > 1 {
+                Decision::LaneWise
+            } else {
+                Decision::NotVectorised("its order matters")
+            };
+            self.note(index, stmt.span, decision);
+            let lanes = self.code.tile.lanes;
+            let cells = Cells::for_state(
+                self,
+                states,
+                Start { counts_closures: closures::are_made_in(self, stmt), ..first[..].into() },
+                |_| lanes,
+                |this, k| {
+                    let is_updated =
+                        this.active.buffers.ownership.updated_states.contains(&states[k]);
+                    is_updated
+                        .then(|| this.writable(stmt, k + 1, states[k], stmt.results[k]))
+                        .transpose()
+                },
+            )?;
+            let round = |this: &mut Self, i| {
+                cells.read(this)?;
+                let wanted = cells.wanted(this);
+                let next = step(this, i, wanted.clone())?;
+                cells.write(this, &wanted, &next)?;
+                cells.end_round(this, None)
+            };
+            let rounds = self.counting(&Addr::default(), &length, UNKNOWN_TRIPS, round)?;
+            rounds.into_iter().for_each(|rounds| cells.push_loop(self, rounds));
+            first = cells.read(self)?;
+        }
+        Ok(first.into_iter().chain(filled).collect())
+    }
+
+    /// Whether a `steps` or a `reduce` over scalars is better as straight-line code.
+    pub(super) fn is_short(&self, stmt: &Stmt) -> bool {
+        stmt.args.iter().all(|arg| self.active.function.array(arg).is_none())
+            && stmt.args[0].int().as_constant().is_some_and(|length| self.unrolls(stmt, length))
+    }
+}

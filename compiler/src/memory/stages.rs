@@ -1,0 +1,144 @@
+//! Finds the stored arrays of which one `build` needs only a band of rows at a time.
+
+use super::ownership::Ownership;
+use crate::analysis::access::Access;
+use crate::analysis::access::accesses;
+use crate::analysis::survey::Survey;
+use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
+use crate::scalar::Prim;
+use crate::tuning::{LARGE_STAGE_BYTES, SPARSEST_BAND};
+use rustc_hash::FxHashMap;
+
+/// Keeps the arithmetic on bands far from overflow.
+const STEEPEST: i64 = 16;
+const FARTHEST: i64 = 1 << 32;
+/// Row `i` of the reader needs the rows from `slope*i + low` to `slope*i + high`, or the nearest
+/// that exist.
+#[derive(Clone)]
+pub struct Band {
+    pub slope: i64,
+    pub low: Int,
+    pub high: Int,
+}
+
+pub struct Stage<'a> {
+    pub stmt: &'a Stmt,
+    pub band: Band,
+}
+
+/// The stages that each `build` reads, by its index.
+pub type Stages<'a> = FxHashMap<Var, Vec<Stage<'a>>>;
+
+pub fn stages<'a>(survey: &Survey<'a>, ownership: &Ownership) -> Stages<'a> {
+    let mut stages = Stages::default();
+    find(survey, ownership, &survey.function.body, &mut stages);
+    stages
+}
+
+fn find<'a>(
+    survey: &Survey<'a>,
+    ownership: &Ownership,
+    region: &'a Region,
+    stages: &mut Stages<'a>,
+) {
+    let is_stored_build = |stmt: &Stmt| {
+        stmt.op == Op::Build
+            && stmt.results.iter().any(|&var| is_large(survey.function, var))
+            && !stmt.results.iter().any(|var| survey.views.contains_key(var))
+    };
+    // Each array's one reader so far, going backwards, and the first statement that may update.
+    let mut readers: FxHashMap<Var, Option<usize>> =
+        region.results.iter().filter_map(Operand::as_var).map(|var| (var, None)).collect();
+    let mut barrier = region.stmts.len();
+    for (position, stmt) in region.stmts.iter().enumerate().rev() {
+        crate::with_stack(|| stmt.regions.iter().for_each(|r| find(survey, ownership, r, stages)));
+        let mut found = stmt.results.iter().filter_map(|var| readers.get(var));
+        if let Some(&Some(first)) = found.next()
+            && found.all(|&other| other == Some(first))
+            && first < barrier
+            && let reader = &region.stmts[first]
+            && is_stored_build(stmt)
+            && is_stored_build(reader)
+            && !rereads_large_array(survey, stmt)
+            && let Some(band) = band(survey, stmt, reader)
+        {
+            stages.entry(reader.regions[0].params[0]).or_default().push(Stage { stmt, band });
+        }
+        // A stage waits for the last reader in its chain, so none may lie beyond an update.
+        if stmt.op != Op::Build && stmt.any(&mut |each| ownership.overwrites(each)) {
+            barrier = position;
+        }
+        for &var in survey.free(stmt) {
+            readers.entry(var).and_modify(|reader| *reader = None).or_insert(Some(position));
+        }
+    }
+}
+
+fn is_large(function: &Function, array: Var) -> bool {
+    let ty = function.ty(array);
+    ty.count()
+        .as_constant()
+        .is_none_or(|count| count >= LARGE_STAGE_BYTES / ty.scalar.bytes() as i64)
+}
+
+/// Whether every row goes over the same large array, along more than one axis. Each strip would
+/// fetch that array anew, so such a stage is better made whole.
+fn rereads_large_array<'a>(survey: &Survey<'a>, stage: &'a Stmt) -> bool {
+    accesses(survey.function, stage).iter().any(|read| {
+        !read.moves_with(stage.regions[0].params[0])
+            && read.loops().filter(|each| read.moves_with(each.index)).count() > 1
+            && read.loops().any(|each| !each.is_in_order && read.moves_with(each.index))
+            && survey.free(stage).contains(&read.array)
+            && is_large(survey.function, read.array)
+    })
+}
+
+/// The one band that holds all that an iteration of `reader` reads of a stage.
+fn band<'a>(survey: &Survey<'a>, stage: &Stmt, reader: &'a Stmt) -> Option<Band> {
+    let (mut whole, mut rows_read) = (None::<Band>, 0i64);
+    for read in
+        accesses(survey.function, reader).iter().filter(|read| stage.results.contains(&read.array))
+    {
+        let row = unclipped(survey, stage, read.subscripts.first()?.int());
+        let mut own = band_of(survey.function, read, row)?;
+        let moving = read.loops().skip(1).filter(|each| row.mentions(each.index));
+        let trips = moving.map(|each| each.length.as_constant().unwrap_or(i64::MAX));
+        rows_read = rows_read.saturating_add(trips.fold(1, i64::saturating_mul));
+        if let Some(known) = whole {
+            (known.slope == own.slope).then_some(())?;
+            own.low = &own.low + (known.low - &own.low).as_constant()?.min(0);
+            own.high = &own.high + (known.high - &own.high).as_constant()?.max(0);
+        }
+        whole = Some(own);
+    }
+    let most = rows_read.saturating_mul(SPARSEST_BAND);
+    whole.filter(|band| (&band.high - &band.low).as_constant().is_none_or(|n| n <= most))
+}
+
+fn band_of(function: &Function, read: &Access, row: &Int) -> Option<Band> {
+    let (slope, rest) = row.linear_in(read.loops().next()?.index)?;
+    let slope = slope.as_constant().filter(|slope| (1..=STEEPEST).contains(slope))?;
+    let [low, high] = read.extremes(&rest)?;
+    let is_modest = |end: &Int| {
+        end.terms().iter().all(|(monomial, coefficient)| match monomial[..] {
+            [] => (-FARTHEST..FARTHEST).contains(coefficient),
+            [var] => function.sizes.contains(&var) && (-4..=4).contains(coefficient),
+            _ => false,
+        })
+    };
+    (is_modest(&low) && is_modest(&high)).then_some(Band { slope, low, high })
+}
+
+/// A subscript as it was before it was clipped to the stage's rows.
+fn unclipped<'a>(survey: &Survey<'a>, stage: &Stmt, subscript: &'a Int) -> &'a Int {
+    let made = subscript.as_var().and_then(|var| survey.definitions.get(&var).copied());
+    let (edge, sides) = match made.map(|stmt| (&stmt.op, &stmt.args[..])) {
+        Some((Op::Prim(Prim::Max), sides)) => (Int::default(), sides),
+        Some((Op::Prim(Prim::Min), sides)) => (stage.args[0].int() - 1, sides),
+        _ => return subscript,
+    };
+    match sides.iter().position(|side| *side.int() == edge) {
+        Some(side) => crate::with_stack(|| unclipped(survey, stage, sides[1 - side].int())),
+        None => subscript,
+    }
+}

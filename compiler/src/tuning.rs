@@ -1,0 +1,179 @@
+//! The values that trade speed, code size and compile time against each other, each with its reason.
+//!
+//! None of them can change what a program computes, but for the rounding of sums. Limits that keep
+//! arithmetic from overflowing stand beside that arithmetic instead.
+
+// Guesses at what is only known at run time.
+
+/// The length of any dynamic loop or axis: long enough that its body outweighs its set-up, and short
+/// enough that its ragged end still counts. The other guesses follow from this one.
+pub const UNKNOWN_LENGTH: i64 = 256;
+/// The same, for costs.
+pub const UNKNOWN_TRIPS: f64 = UNKNOWN_LENGTH as f64;
+/// One axis of a window, or the rounds of a `loop`. Two of these make one unknown length.
+pub const UNKNOWN_INNER_LENGTH: i64 = UNKNOWN_LENGTH.isqrt();
+/// The array that a loop walks along, which is longer than the loop if that leaves out its borders.
+pub const UNKNOWN_DATA_LENGTH: i64 = 4 * UNKNOWN_LENGTH;
+/// A size that is no length of the loop or its data, and so most likely a radius.
+pub const UNKNOWN_RADIUS: i64 = UNKNOWN_INNER_LENGTH.isqrt() - 1;
+/// The operations of a recursion for each element that it is given: a few at each of its levels.
+pub const RECURSION_WORK: i64 = 32;
+/// The cycles of any recursive call, whose true cost depends on values that are not known.
+pub const RECURSIVE_CYCLES: f64 = 1e6;
+/// The operations that an elementary function counts for, which is about the length of a recipe.
+pub const ELEMENTARY_WORK: usize = 30;
+
+// The processor. These hold within a factor of two on the x86-64 and ARM cores of the last decade.
+
+/// The iterations that it overlaps by itself, when each is one long chain.
+pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
+/// The operations that it can hold while they wait, which bounds that overlap.
+pub const REORDER_WINDOW: f64 = 128.0;
+/// The bytes of a cache line.
+pub const LINE_BYTES: i64 = 64;
+/// Addresses that differ by a multiple of this fall in the same set of the nearest cache.
+pub const PAGE_BYTES: i64 = 4096;
+/// So many rows stay in the nearest cache even if they all fall in one set.
+pub const CACHE_WAYS: i64 = 8;
+/// The bytes of each cache that one loop nest can count on, and the cycles that it waits for each
+/// line that it streams from beyond that cache.
+pub const CACHES: [(f64, f64); 3] = [(32_768.0, 0.5), (524_288.0, 2.0), (8_388_608.0, 6.0)];
+/// The prefetcher finds a run of so many bytes. A line of a shorter run waits so many times as long.
+pub const STREAMED_BYTES: f64 = 1024.0;
+pub const SHORT_RUN_PENALTY: f64 = 3.0;
+/// Up to this stride, whole vectors and shuffles beat a gather.
+pub const WIDEST_SHUFFLED: i64 = 8;
+/// Up to this many lanes, single loads beat a gather.
+pub const MOST_LISTED_LANES: usize = 8;
+
+// Vectors and register tiles.
+
+/// A tile with more code must be this much cheaper to win.
+pub const TILE_MARGIN: f64 = 0.95;
+/// Rows side by side crowd the cache, so they must save more than the overhead of their loops.
+pub const ROWS_MARGIN: f64 = 0.8;
+/// No tile gains more than the latency of an operation times the units that do it.
+pub const MOST_TILE_GAIN: f64 = 8.0;
+/// From so many operations on, straight-line code has chains that a second copy could hide.
+pub const LONG_BODY: usize = 48;
+/// With so few statements, a loop's own instructions are worth saving.
+pub const SHORT_BODY: usize = 8;
+/// How many terms, each a vector after the last, a sliding reduction takes together.
+pub const SLIDING_DEPTH: i64 = 4;
+/// Rows of so many vectors lose little to a ragged end, and may share loads in a tile of rows.
+pub const LONG_ROW_VECTORS: i64 = 4;
+/// If no loop in an iteration is longer, each lane had better take an iteration.
+pub const SHORT_ROW: i64 = 16;
+/// The most statements that get a second version for short rows.
+pub const MOST_DOUBLED: usize = 200;
+/// The most elements in a row that is transposed for a call, whose cache is not costed.
+pub const LONGEST_PASSED_ROW: i64 = 64;
+/// An element of at most this many operations may be written once for each lane, to be transposed.
+pub const LIGHT_ELEMENT: usize = 24;
+
+// Unrolling and inlining.
+
+/// The most operations that a tile unrolls into straight-line code. LLVM's time grows faster.
+pub const UNROLLING_BUDGET: usize = 1400;
+/// No schedule unrolls or inlines more than this, which would take LLVM minutes.
+pub const LARGEST_UNROLLED: usize = 4 * UNROLLING_BUDGET;
+/// The budget in what seldom runs.
+pub const RARE_UNROLLING_BUDGET: usize = 200;
+/// An array of at most this many elements may live in registers, of which AVX-512 has as many.
+pub const MOST_IN_REGISTERS: usize = 32;
+/// On one lane a longer loop stays a loop, which may be vectorised.
+pub const MOST_UNROLLED_ALONE: i64 = 8;
+/// In a register tile so many terms are unrolled, as its copies may then share their loads.
+pub const MOST_UNROLLED_TERMS: i64 = 16;
+/// Of a longer or a dynamic axis of a nested sum, so many are.
+pub const UNROLLED_GROUP: i64 = 4;
+/// On one lane, a callee that weighs more keeps its own function.
+pub const LIGHT_CALLEE: usize = 64;
+/// The cost of a callee with more statements is mostly guesses at the lengths of nested loops.
+pub const LARGE_CALLEE: usize = 2000;
+/// The optimiser inlines a callee of at most this many statements, which is about a call's worth.
+pub const SMALL_CALLEE: usize = 24;
+/// The same for one that updates an array, which inside its caller may stay in registers.
+pub const UPDATING_CALLEE: usize = 400;
+
+// Borders.
+
+/// The most times that a loop is cut at a test of its index. Each cut may double the code.
+pub const MOST_CUTS: u32 = 4;
+/// A piece with less than this share of its loop, and at most so many iterations, is a border.
+pub const BORDER_SHARE: f64 = 0.125;
+pub const LONGEST_BORDER: f64 = 64.0;
+/// A loop with borders is likely several times its guessed length, while they are no wider.
+pub const DYNAMIC_BORDER_WEIGHT: f64 = 0.25;
+/// A shorter loop is nearly all border, and gets no second body for its interior.
+pub const SHORTEST_WITH_INTERIOR: i64 = 32;
+/// The most statements that get such a body, and the most bounds that its test may have.
+pub const INTERIOR_BUDGET: usize = 900;
+pub const MOST_INTERIOR_BOUNDS: usize = 4;
+
+// Threads.
+
+/// Less work than this, in cycles, takes less time than waking another thread does.
+pub const WORTH_THREADS: i64 = 20_000;
+/// With this many pieces, a threaded loop leaves no thread for the loops inside it.
+pub const ENOUGH_PIECES: i64 = 16;
+/// A threaded sum of heavy terms has blocks of so many tiles, or there would be too few to share.
+pub const HEAVY_BLOCK_TILES: i64 = 16;
+/// The block of a threaded scan. Up to twice this, one pass on one thread is the faster.
+pub const SCAN_BLOCK: i64 = 64 << 10;
+
+// Caches.
+
+/// Packing and strips win unless they cost this much more. The model sees only part of their gain,
+/// and a dynamic size may be far above its guess.
+pub const BLOCKING_MARGIN: f64 = 1.1;
+/// Every register tile divides so many rows. Fewer are not worth a strip or a packed copy.
+pub const FEWEST_ROWS: i64 = 24;
+/// A contiguous operand of at most this many bytes is as good as its panels.
+pub const SMALL_OPERAND_BYTES: i64 = 16 << 10;
+/// A strip has about this many bytes, to leave half of the nearest cache to its reader.
+pub const STRIP_BYTES: i64 = 16 << 10;
+/// A smaller array stays in the cache when it is stored whole.
+pub const LARGE_STAGE_BYTES: i64 = 128 << 10;
+/// Each strip moves a whole band, which must not have more rows than this for each that is read.
+pub const SPARSEST_BAND: i64 = 16;
+/// The width of a band of columns: a few whole cache lines.
+pub const BAND_BYTES: i64 = 256;
+/// With so few rows, a band of half that width fits in the nearest cache.
+pub const SHORT_BAND_ROWS: i64 = 128;
+/// How far apart in their pages two buffers lie that are read and written in step.
+pub const STAGGER_BYTES: i64 = 768;
+/// An array of fewer elements is in the cache already, and is not prefetched.
+pub const PREFETCHED_ELEMENTS: i64 = 64 << 10;
+/// A longer row would be out of the nearest caches again before its turn.
+pub const LONGEST_PREFETCHED_ROW: i64 = 4 << 10;
+/// More bytes than these, asked for at once, are waited for after all.
+pub const MOST_PREFETCHED_BYTES: usize = 2 << 10;
+
+/// Columns of fewer bytes in all do as well as they are: in the nearest cache, or in the next one if
+/// a vector is a whole line.
+pub fn least_banded_bytes(vector_bytes: usize) -> i64 {
+    if vector_bytes as i64 >= LINE_BYTES { 1 << 20 } else { 64 << 10 }
+}
+
+// Memory.
+
+/// The bytes of the machine's stack that a function may use for small arrays, and one of them may.
+pub const STACK_BUDGET: usize = 16 << 10;
+pub const LARGEST_ON_STACK: u64 = 8 << 10;
+/// A table of at most so many elements is computed by the compiler, in at most so many steps.
+pub const LARGEST_CONSTANT: i64 = 1024;
+pub const CONSTANT_FUEL: usize = 200_000;
+/// A table may be this many times larger than an array of data, which is then the lesser traffic.
+pub const TABLE_GROWTH: i64 = 4;
+
+// Fusion.
+
+/// Fusing a view copies its body into every use, so a larger body is stored instead.
+pub const LARGEST_VIEW: usize = 48;
+/// From so many terms on, a sum is worth a register tile.
+pub const LONG_SUM: i64 = 8;
+/// The most operations that a reader may repeat for one element, to save storing it.
+pub const RECOMPUTING_BUDGET: i64 = 48;
+/// An array of fewer elements stays in the cache, so storing it costs little.
+pub const LARGE_RECOMPUTED: i64 = 16 << 10;
