@@ -43,6 +43,11 @@ pub fn compile(
     if options.deny_runtime_checks {
         report::deny_checks(&program, sources)?;
     }
+    if cfg!(debug_assertions) {
+        for id in ir::calls::CallGraph::of(&program).reachable() {
+            ir::verify::scope_order("the scheduler", program.function(id));
+        }
+    }
     let (module, notes) = timed("schedule", timings, || schedule(&program, sources, options));
     if cfg!(debug_assertions)
         && let Err(fault) = lir::verify(&module)

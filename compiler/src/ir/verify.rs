@@ -6,6 +6,18 @@
 //! - only the end of a loop's body continues.
 //!
 //! Lengths are not compared, as a check may have made two different polynomials equal.
+//!
+//! Some code tells a variable's scope from its number: `var < index` means that `var` is bound
+//! outside the loop with that index. This relies on *scope order*, which [`scope_order`] checks:
+//!
+//! - the function's parameters are the variables 0, 1, 2 and so on;
+//! - a variable is higher than every variable that is in scope where it is bound;
+//! - a loop's index is the lowest variable that its regions bind.
+//!
+//! [`Function::renumbered`] and `simplify` give that order, and removing code keeps it. Any pass
+//! that moves or adds code may break it. It must hold in what `simplify` writes, since its prover
+//! eliminates the innermost variable first, and on entry to `fuse`, `tabulate`, `interior` and
+//! the scheduler. `hoist` relies on it too, and renumbers for itself.
 
 use super::{CheckKind, Function, FunctionId, Op, Operand, Program, Region, Stmt, Var, print};
 use crate::scalar::{Prim, ScalarType};
@@ -27,6 +39,42 @@ pub fn after(pass: &str, program: &Program, id: FunctionId) {
             panic!("after {pass}, in {}: {fault}\n{}", function.name, print::function(program, id));
         }
     }
+}
+
+/// Panics unless the variables are in scope order, which `consumer` relies on.
+pub fn scope_order(consumer: &str, function: &Function) {
+    if cfg!(debug_assertions)
+        && let Err(fault) = check_scope_order(&function.body)
+    {
+        panic!("{consumer} needs the variables of {} in scope order, but {fault}", function.name);
+    }
+}
+
+fn check_scope_order(body: &Region) -> Verdict {
+    if !body.params.iter().copied().eq((0..body.params.len()).map(Var::new)) {
+        return Err("its parameters are not the first variables".to_owned());
+    }
+    numbers_rise(body, None)
+}
+
+/// Checks that the variables of a region rise along every chain of scopes, starting above `highest`.
+fn numbers_rise(region: &Region, mut highest: Option<Var>) -> Verdict {
+    let bind = |highest: &mut Option<Var>, vars: &[Var]| {
+        vars.iter().try_for_each(|&var| match highest.replace(var) {
+            Some(outer) if outer >= var => Err(format!("{var:?} is bound after {outer:?}")),
+            _ => Ok(()),
+        })
+    };
+    bind(&mut highest, &region.params)?;
+    for stmt in &region.stmts {
+        for (position, inner) in stmt.regions.iter().enumerate() {
+            // The index is not in scope in a reduction's operator, but that is inside the loop too.
+            let index = stmt.range().filter(|_| position > 0).map(|(index, _)| index);
+            crate::with_stack(|| numbers_rise(inner, index.or(highest)))?;
+        }
+        bind(&mut highest, &stmt.results)?;
+    }
+    Ok(())
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -172,5 +220,47 @@ impl Verifier<'_> {
             Op::Print { .. } | Op::Pack(_) | Op::Channel(..) | Op::Undefined => {}
         }
         self.bind(&stmt.results)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ir::{Int, Type};
+    use crate::source::{FileId, Span};
+
+    /// `f param = let before = … in let sum = reduce {index → let inner = …} {left right → …}`.
+    fn numbered([param, before, index, inner, left, right, sum]: [u32; 7]) -> Function {
+        let span = Span { file: FileId(0), start: 0, end: 0 };
+        let stmt = |result, op| Stmt::new(vec![Var(result)], op, vec![Int::default().into()], span);
+        let terms = Region::new(vec![Var(index)], vec![stmt(inner, Op::Copy)], Vec::new());
+        let operator = Region::new(vec![Var(left), Var(right)], Vec::new(), Vec::new());
+        let stmts = vec![stmt(before, Op::Copy), stmt(sum, Op::Reduce).with(terms).with(operator)];
+        let body = Region::new(vec![Var(param)], stmts, Vec::new());
+        let mut function = Function { body, ..Function::default() };
+        (0..7).for_each(|_| _ = function.fresh(Type::int(), None));
+        function
+    }
+
+    #[test]
+    fn scope_order_leaves_unrelated_scopes_free() {
+        for numbers in [[0, 1, 2, 3, 4, 5, 6], [0, 1, 3, 6, 4, 5, 2]] {
+            assert_eq!(check_scope_order(&numbered(numbers).body), Ok(()));
+        }
+    }
+
+    #[test]
+    fn each_breach_of_scope_order_is_refused_until_it_is_renumbered() {
+        for (numbers, fault) in [
+            ([1, 2, 3, 4, 5, 6, 0], "its parameters are not the first variables"),
+            ([0, 2, 1, 3, 4, 5, 6], "Var(1) is bound after Var(2)"),
+            ([0, 1, 3, 2, 4, 5, 6], "Var(2) is bound after Var(3)"),
+            ([0, 1, 4, 5, 2, 3, 6], "Var(2) is bound after Var(4)"),
+            ([0, 2, 3, 4, 5, 6, 1], "Var(1) is bound after Var(2)"),
+        ] {
+            let function = numbered(numbers);
+            assert_eq!(check_scope_order(&function.body), Err(fault.to_owned()));
+            assert_eq!(check_scope_order(&function.renumbered().body), Ok(()));
+        }
     }
 }

@@ -11,6 +11,7 @@ use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub fn fuse(mut function: Function, graph: &CallGraph, has_fused: &mut bool) -> Function {
+    crate::ir::verify::scope_order("fuse", &function);
     let mut survey = Survey {
         graph,
         function: &function,

@@ -18,6 +18,7 @@ const BUDGET: usize = 900;
 const MOST_BOUNDS: usize = 4;
 
 pub fn mark_interiors(function: &Function, _: &Context) -> Function {
+    crate::ir::verify::scope_order("interior", function);
     let mut out = function.clone();
     let mut body = std::mem::take(&mut out.body);
     region(&mut out, &mut body);

@@ -52,11 +52,13 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
     verify_all("elaboration", program);
     tail_calls::loop_tail_calls(program);
     verify_all("tail calls", program);
+    let mut driver = Driver { graph: CallGraph::of(program), program, sources, options };
     if options.level == OptLevel::O0 {
+        // The scheduler needs scope order, which the passes so far do not promise.
+        driver.graph.reachable().collect::<Vec<_>>().into_iter().for_each(|id| driver.renumber(id));
         return;
     }
 
-    let mut driver = Driver { graph: CallGraph::of(program), program, sources, options };
     for id in driver.graph.reachable().collect::<Vec<_>>() {
         // Otherwise a chain of such functions would be optimised again at each of its links.
         if simplify::joins_its_caller(driver.program, &driver.graph, id) {
@@ -89,14 +91,16 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
     driver.graph = CallGraph::of(driver.program);
     let mut sites = 0;
     for id in driver.graph.reachable().collect::<Vec<_>>() {
+        // If its rounds ran out, the last pass may have left the function out of scope order.
+        driver.renumber(id);
         driver.run("tabulate", id, |f, context| tabulate::tabulate(f, context, &mut sites));
         driver.run("remove dead code", id, dead::remove_dead_code);
+        // A table's variables are new, but it stands before older code.
+        driver.renumber(id);
     }
     if options.level >= OptLevel::O2 {
         for id in driver.graph.reachable().collect::<Vec<_>>() {
             let size = driver.program.function(id).body.size();
-            // The search for interiors needs variables numbered in the order of the text.
-            driver.run("renumber", id, |function, _| function.renumbered());
             driver.run("mark interiors", id, interior::mark_interiors);
             if driver.program.function(id).body.size() != size {
                 driver.run("simplify", id, simplify::simplify);
@@ -114,6 +118,11 @@ struct Driver<'a> {
 }
 
 impl Driver<'_> {
+    /// Puts the variables in the scope order that [`verify`] describes.
+    fn renumber(&mut self, id: FunctionId) {
+        self.run("renumber", id, |function, _| function.renumbered());
+    }
+
     fn run(
         &mut self,
         name: &str,

@@ -18,6 +18,7 @@ const GROWTH: i64 = 4;
 const ALWAYS_SMALL: i64 = 1024;
 
 pub fn tabulate(function: &Function, context: &Context, sites: &mut u32) -> Function {
+    crate::ir::verify::scope_order("tabulate", function);
     let mut pass = Tabulator {
         context,
         out: function.clone(),

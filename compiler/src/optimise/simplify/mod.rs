@@ -49,6 +49,7 @@ pub fn simplify(function: &Function, context: &Context) -> Function {
     };
     let mut scope = Scope::of(function, context.graph);
     simplifier.out.body = simplifier.region(&function.body, &mut scope, |_, _| {});
+    crate::ir::verify::scope_order("simplify", &simplifier.out);
     simplifier.out
 }
 
