@@ -121,6 +121,8 @@ pub(super) enum Emit {
     Report,
     /// The loops, vectors and addresses that the scheduler wrote
     Loops,
+    /// LLVM IR, before LLVM's passes
+    RawLlvmIr,
     /// LLVM IR, after LLVM's passes
     LlvmIr,
     /// Assembly

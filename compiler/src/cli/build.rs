@@ -83,6 +83,7 @@ fn text(session: &mut Session, program: &Program, names: &[String], emit: Emit) 
         Emit::Loops => {
             return Ok(crate::lir::print(&session.compile(program, &entries)?.module).into());
         }
+        Emit::RawLlvmIr => Format::RawLlvmIr,
         Emit::Asm => Format::Assembly,
         _ => Format::LlvmIr,
     };

@@ -5,7 +5,7 @@ use crate::driver::link::{self, Artifact};
 use crate::driver::modules::Modules;
 use crate::driver::{Error, Result, cache, shown};
 use crate::entry::{self, Entry, Purpose};
-use crate::llvm::{self, Cpu, Exports, Format, Places, Target};
+use crate::llvm::{self, Cpu, Exports, Format, Target};
 use crate::options::Options;
 use crate::pipeline::{self, Compiled};
 use crate::source::Sources;
@@ -125,9 +125,9 @@ impl<'a> Session<'a> {
         format: Format,
     ) -> Result<Vec<u8>> {
         let Self { source_name, cpu, sources, .. } = &*self;
-        let places = self.folder.as_deref().map(|folder| Places { sources, folder });
+        let (level, line_tables) = (self.flags.level, self.folder.as_deref());
         let request =
-            llvm::Request { source_name, cpu, level: self.flags.level, exports, format, places };
+            llvm::Request { source_name, cpu, level, exports, format, sources, line_tables };
         let mut timings = Vec::new();
         let code = llvm::generate(&compiled.module, &request, &mut timings);
         self.timings.append(&mut timings);

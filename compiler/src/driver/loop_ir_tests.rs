@@ -92,7 +92,8 @@ impl Writer {
                 level,
                 exports,
                 format: Format::Object,
-                places: None,
+                sources: &Default::default(),
+                line_tables: None,
             };
             let object = llvm::generate(&module, &request, &mut Vec::new()).unwrap();
             let library = Loaded::new(

@@ -168,6 +168,7 @@ fn trampoline<'c>(unit: &Unit<'c>, entry: FunctionValue<'c>) -> Result<FunctionV
     let ty = function_type(unit.status_type(), &[unit.pointer_type(); 2]);
     let (function, builder) = start(unit, "trampoline", ty);
     let params = function.get_params();
+    params.iter().zip(["context", "words"]).for_each(|(param, name)| param.set_name(name));
     let mut arguments = vec![params[0]];
     for (index, param) in entry.get_param_iter().skip(1).enumerate() {
         let words = params[1].into_pointer_value();

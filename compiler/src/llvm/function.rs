@@ -3,6 +3,7 @@
 //! A slot is an `alloca` that LLVM promotes. A function returns a status before its results, and
 //! a caller returns at once any status but 0.
 
+use super::names::Names;
 use super::unit::{Unit, Val, bits};
 use super::{Result, error};
 use crate::lir::{self, Expr, FunctionId, Slot, Stmt, Type, Value};
@@ -18,6 +19,8 @@ use rustc_hash::FxHashMap;
 /// How much likelier a fast path is than its slow one.
 const LIKELY_WEIGHT: u32 = 2000;
 
+const UNNAMED_SLOT: &str = "slot";
+
 /// Fills one LLVM function, whose first parameter is the task.
 pub(super) struct Emitter<'u, 'c> {
     pub unit: &'u Unit<'c>,
@@ -29,6 +32,7 @@ pub(super) struct Emitter<'u, 'c> {
     entry_builder: Builder<'c>,
     values: FxHashMap<Value, Val<'c>>,
     slots: FxHashMap<Slot, PointerValue<'c>>,
+    names: Names,
     /// Where the function starts in the source, if it has a line table.
     start: Option<Span>,
 }
@@ -50,13 +54,13 @@ impl<'u, 'c> Emitter<'u, 'c> {
         builder.position_at_end(start);
         let task = function.get_params()[0].into_pointer_value();
         task.set_name("task");
-        let (values, slots) = Default::default();
+        let (values, slots, names) = Default::default();
         let start = unit.lines.as_ref().and_then(|lines| {
             let start = source.values.iter().find_map(|value| value.span)?;
             builder.set_current_debug_location(lines.start(function, start));
             Some(start)
         });
-        Self { unit, source, builder, task, function, entry_builder, values, slots, start }
+        Self { unit, source, builder, task, function, entry_builder, values, slots, names, start }
     }
 
     /// Gives the instructions that follow the line of this value.
@@ -95,10 +99,23 @@ impl<'u, 'c> Emitter<'u, 'c> {
         if let Some(name) =
             info.name.as_ref().filter(|_| !llvm.is_const() && llvm.get_name().is_empty())
         {
-            llvm.set_name(name);
+            llvm.set_name(&self.names.fresh(name));
         }
         self.values.insert(value, llvm);
         Ok(())
+    }
+
+    /// A name for the blocks of a loop or a branch, after the value that controls it: `for.i` if the
+    /// source names that value, and else `for.line4`.
+    fn label(&mut self, kind: &str, control: Value) -> String {
+        let info = &self.source.values[control.index()];
+        let line = |span: Span| self.unit.sources.file(span.file).line_of(span.start);
+        let wanted = match (&info.name, info.span) {
+            (Some(name), _) => format!("{kind}.{name}"),
+            (None, Some(span)) => format!("{kind}.line{}", line(span)),
+            (None, None) => kind.to_owned(),
+        };
+        self.names.fresh(&wanted)
     }
 
     pub fn get(&self, value: Value) -> Result<Val<'c>> {
@@ -149,8 +166,14 @@ impl<'u, 'c> Emitter<'u, 'c> {
         }
         match stmt {
             Stmt::Let(value, expr) => {
-                self.locate(*value);
+                // A literal is shared by all its uses, so its place says nothing of what follows.
+                if !matches!(expr, Expr::Literal(_) | Expr::Constant(_)) {
+                    self.locate(*value);
+                }
                 let llvm = self.expr(expr, self.type_of(*value))?;
+                if let Expr::Get(slot) = *expr {
+                    self.name_slot(slot, *value);
+                }
                 self.bind(*value, llvm)
             }
             Stmt::Set(slot, value) => self.set(*slot, *value),
@@ -224,7 +247,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
     fn slot(&mut self, slot: Slot) -> Result<PointerValue<'c>> {
         if !self.slots.contains_key(&slot) {
             let ty = self.unit.ty(self.source.slots[slot.index()]);
-            let address = self.alloca(ty, "slot")?;
+            let name = self.names.fresh(UNNAMED_SLOT);
+            let address = self.alloca(ty, &name)?;
             self.entry_builder.build_store(address, ty.const_zero())?;
             self.slots.insert(slot, address);
         }
@@ -235,9 +259,21 @@ impl<'u, 'c> Emitter<'u, 'c> {
         if self.source.slots[slot.index()] != self.type_of(value) {
             return Err(error(format!("{value:?} does not have the type of {slot:?}")));
         }
-        let slot = self.slot(slot)?;
-        self.builder.build_store(slot, self.get(value)?)?;
+        let address = self.slot(slot)?;
+        self.builder.build_store(address, self.get(value)?)?;
+        self.name_slot(slot, value);
         Ok(())
+    }
+
+    /// A slot takes the name of the first named value that passes through it, and LLVM hands that
+    /// on to the phis that replace it.
+    fn name_slot(&mut self, slot: Slot, value: Value) {
+        let address = self.slots[&slot];
+        if let Some(name) = &self.source.values[value.index()].name
+            && address.get_name().to_bytes().starts_with(UNNAMED_SLOT.as_bytes())
+        {
+            address.set_name(&self.names.fresh(&format!("{name}.slot")));
+        }
     }
 
     pub fn alloca(&self, ty: impl BasicType<'c>, name: &str) -> Result<PointerValue<'c>> {
@@ -245,7 +281,9 @@ impl<'u, 'c> Emitter<'u, 'c> {
     }
 
     fn branch(&mut self, condition: Value, then: &[Stmt], otherwise: &[Stmt]) -> Result<()> {
-        let [yes, no, after] = ["then", "else", "end.if"].map(|name| self.new_block(name));
+        let label = self.label("if", condition);
+        let [yes, no, after] =
+            ["then", "else", "end"].map(|part| self.new_block(&format!("{label}.{part}")));
         if matches!(then.first(), Some(Stmt::Rare)) {
             self.branch_rarely(self.int(condition)?, yes, no)?;
         } else {
@@ -265,16 +303,21 @@ impl<'u, 'c> Emitter<'u, 'c> {
         let (start, end) = (self.int(start)?, self.int(end)?);
         self.locate(index);
         let before = self.current_block();
-        let [top, after] = ["for", "end.for"].map(|name| self.new_block(name));
+        let label = self.label("for", index);
+        let [top, after] = [&label, &format!("{label}.end")].map(|name| self.new_block(name));
         let runs = self.builder.build_int_compare(IntPredicate::SLT, start, end, "")?;
         self.builder.build_conditional_branch(runs, top, after)?;
         self.enter(top);
         let counter = self.builder.build_phi(start.get_type(), "")?;
         self.bind(index, counter.as_basic_value())?;
+        if counter.get_name().is_empty() {
+            counter.set_name(&self.names.fresh("index"));
+        }
         self.block(body)?;
         self.locate(index);
         let one = start.get_type().const_int(1, false);
-        let next = self.builder.build_int_nsw_add(self.int(index)?, one, "")?;
+        let name = format!("{}.next", counter.get_name().to_string_lossy());
+        let next = self.builder.build_int_nsw_add(self.int(index)?, one, &name)?;
         counter.add_incoming(&[(&start, before), (&next, self.current_block())]);
         let again = self.builder.build_int_compare(IntPredicate::SLT, next, end, "")?;
         self.builder.build_conditional_branch(again, top, after)?;
@@ -283,7 +326,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
     }
 
     fn repeat(&mut self, body: &[Stmt], again: Value) -> Result<()> {
-        let [top, after] = ["repeat", "end.repeat"].map(|name| self.new_block(name));
+        let label = self.label("repeat", again);
+        let [top, after] = [&label, &format!("{label}.end")].map(|name| self.new_block(name));
         self.builder.build_unconditional_branch(top)?;
         self.enter(top);
         self.block(body)?;

@@ -1,5 +1,7 @@
-//! Line tables for `-g`: each instruction gets the place of the last value defined before it.
+//! Line tables, for `-g` and for the comments of a listing. Only values have a place in the source,
+//! so each instruction takes that of the last value defined before it.
 
+use super::Request;
 use crate::source::{Sources, Span};
 use inkwell::context::Context;
 use inkwell::debug_info::{
@@ -11,14 +13,6 @@ use inkwell::values::FunctionValue;
 
 const DWARF_VERSION: u32 = 4;
 
-/// What line tables speak of.
-#[derive(Clone, Copy)]
-pub struct Places<'a> {
-    pub sources: &'a Sources,
-    /// Where the sources' relative names start.
-    pub folder: &'a str,
-}
-
 pub(super) struct Lines<'c> {
     context: &'c Context,
     sources: &'c Sources,
@@ -28,17 +22,19 @@ pub(super) struct Lines<'c> {
 }
 
 impl<'c> Lines<'c> {
-    pub fn new(context: &'c Context, module: &Module<'c>, name: &str, places: Places<'c>) -> Self {
+    pub fn new(context: &'c Context, module: &Module<'c>, request: &Request<'c>) -> Self {
+        let Request { source_name: name, sources, line_tables, .. } = *request;
         let versions =
             [("Debug Info Version", debug_metadata_version()), ("Dwarf Version", DWARF_VERSION)];
-        for (key, version) in versions {
+        // Stripping the line tables from a listing would leave these flags behind.
+        for (key, version) in versions.into_iter().filter(|_| line_tables.is_some()) {
             let version = context.i32_type().const_int(version.into(), false);
             module.add_basic_value_flag(key, FlagBehavior::Warning, version);
         }
         let producer = concat!("lszc ", env!("CARGO_PKG_VERSION"));
         // Without a full unit, a debugger gets no names of functions.
         let (language, kind) = (DWARFSourceLanguage::C, DWARFEmissionKind::Full);
-        let Places { sources, folder } = places;
+        let folder = line_tables.unwrap_or_default();
         let (builder, unit) = module.create_debug_info_builder(
             true, language, name, folder, producer, true, "", 0, "", kind, 0, false, false, "", "",
         );

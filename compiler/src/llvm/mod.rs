@@ -12,8 +12,10 @@ mod frames;
 mod function;
 mod lanes;
 mod lines;
+mod listing;
 mod long_blocks;
 mod memory;
+mod names;
 mod parallel;
 mod runtime;
 mod spills;
@@ -23,11 +25,11 @@ mod unit;
 
 pub use cpu::Cpu;
 pub use exports::{Exports, PROGRAM_SYMBOL};
-pub use lines::Places;
 pub use target::Target;
 
 use crate::lir;
 use crate::options::OptLevel;
+use crate::source::Sources;
 use inkwell::OptimizationLevel;
 use inkwell::context::Context;
 use inkwell::passes::PassBuilderOptions;
@@ -37,6 +39,9 @@ use unit::Unit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
+    /// A listing of the LLVM IR as it is translated, before any of LLVM's passes.
+    RawLlvmIr,
+    /// A listing of the LLVM IR that machine code is generated from.
     LlvmIr,
     Assembly,
     Object,
@@ -66,8 +71,9 @@ pub struct Request<'a> {
     pub level: OptLevel,
     pub exports: Exports<'a>,
     pub format: Format,
-    /// If line tables are wanted.
-    pub places: Option<Places<'a>>,
+    pub sources: &'a Sources,
+    /// The folder that the sources' relative names start from, if line tables are wanted.
+    pub line_tables: Option<&'a str>,
 }
 
 pub fn generate(
@@ -89,6 +95,9 @@ pub fn generate(
     unit.lines.iter().for_each(lines::Lines::finish);
     unit.module.verify().map_err(error)?;
     lap("translate to LLVM");
+    if request.format == Format::RawLlvmIr {
+        return Ok(listing(&unit, request));
+    }
 
     let options = PassBuilderOptions::create();
     options.set_loop_vectorization(false);
@@ -101,13 +110,23 @@ pub fn generate(
     lap("optimise in LLVM");
 
     let file_type = match request.format {
-        Format::LlvmIr => return Ok(unit.module.print_to_string().to_bytes().to_vec()),
+        Format::RawLlvmIr | Format::LlvmIr => return Ok(listing(&unit, request)),
         Format::Assembly => FileType::Assembly,
         Format::Object => FileType::Object,
     };
     let buffer = machine.write_to_memory_buffer(&unit.module, file_type).map_err(error)?;
     lap("emit machine code");
     Ok(buffer.as_slice().to_vec())
+}
+
+fn listing(unit: &Unit, request: &Request) -> Vec<u8> {
+    let symbols = unit.constant_symbols.iter().cloned();
+    let listing = listing::Listing {
+        sources: request.sources,
+        tables: symbols.zip(lir::constant_elements(unit.source)).collect(),
+        keeps_line_tables: request.line_tables.is_some(),
+    };
+    listing.print(&unit.module).into()
 }
 
 fn set_llvm_options() {

@@ -87,6 +87,9 @@ impl<'c> Emitter<'_, 'c> {
         unit.mark(function, "noinline");
         let mut inner = Emitter::new(unit, self.source, function);
         inner.bind_params(&params)?;
+        for (bound, name) in range.into_iter().zip(["first", "end"]) {
+            inner.get(bound)?.set_name(name);
+        }
         for constant in constants {
             inner.bind(constant, self.get(constant)?)?;
         }
@@ -108,6 +111,7 @@ impl<'c> Emitter<'_, 'c> {
         unit.allow_all_features(function);
         let inner = Emitter::new(unit, self.source, function);
         let params = function.get_params();
+        params[1..].iter().zip(["captured", "first", "end"]).for_each(|(p, name)| p.set_name(name));
         let mut arguments = vec![params[0]];
         for (ty, field) in record.get_field_types_iter().zip(0..) {
             let address = inner.builder.build_struct_gep(

@@ -2,8 +2,9 @@
 
 use super::analysis::{self, StackNeeds};
 use super::lines::Lines;
-use super::{Cpu, Request};
+use super::{Cpu, Format, Request};
 use crate::lir::{self, Element, Type};
+use crate::source::Sources;
 use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::context::Context;
@@ -25,10 +26,14 @@ pub(super) struct Unit<'c> {
     pub context: &'c Context,
     pub source: &'c lir::Module,
     pub cpu: &'c Cpu,
+    pub sources: &'c Sources,
+    /// Present under `-g`, and for a listing, which finds its comments by line tables.
     pub lines: Option<Lines<'c>>,
     /// Each takes its task and then its parameters, and returns a status and then its results.
     pub functions: Vec<FunctionValue<'c>>,
     pub constants: Vec<PointerValue<'c>>,
+    /// The symbol of each constant, which outlives a global that LLVM's passes delete.
+    pub constant_symbols: Vec<String>,
     pub stack_needs: StackNeeds,
     /// Where a task records the last hit of a site that has so many keys.
     pub last_hits: FxHashMap<(u32, usize), usize>,
@@ -48,9 +53,12 @@ impl<'c> Unit<'c> {
         module.set_triple(&machine.get_triple());
         module.set_data_layout(&machine.get_target_data().get_data_layout());
         let (last_hits, last_hit_words) = analysis::lay_out_last_hits(source);
-        let lines = |places| Lines::new(context, &module, request.source_name, places);
+        let is_listed = matches!(request.format, Format::RawLlvmIr | Format::LlvmIr);
+        let needs_lines = is_listed || request.line_tables.is_some();
         let mut unit = Self {
-            lines: request.places.map(lines),
+            lines: needs_lines.then(|| Lines::new(context, &module, request)),
+            sources: request.sources,
+            constant_symbols: Vec::new(),
             context,
             module,
             source,
@@ -66,6 +74,7 @@ impl<'c> Unit<'c> {
             let global =
                 unit.constant(&constant.name, &context.const_string(&constant.bytes, false));
             global.set_alignment(ALIGNMENT);
+            unit.constant_symbols.push(global.get_name().to_string_lossy().into_owned());
             unit.constants.push(global.as_pointer_value());
         }
         unit
