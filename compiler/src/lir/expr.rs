@@ -9,7 +9,7 @@ use crate::scalar::Math;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
-    /// The bits of each lane, of which the low ones count. A pointer is null.
+    /// A word for each lane, whose low bits are the element. The only pointer literal is null.
     Literal(Vec<u64>),
     Unary(Unary, Value),
     Binary(Binary, Value, Value),
@@ -18,12 +18,12 @@ pub enum Expr {
     /// `a*b + c`, rounded once.
     Fma(Value, Value, Value),
     Math(Math, Vec<Value>),
-    /// The condition may have one lane for all.
+    /// `condition ? a : b`. A scalar condition chooses for all lanes at once.
     Select(Value, Value, Value),
-    /// Picks lanes from the two operands laid end to end. They have one type, and they or the
-    /// result may be scalars.
+    /// Picks lanes by number from the concatenation of two operands of one type. The operands or
+    /// the result may be scalars.
     Shuffle(Value, Value, Vec<u32>),
-    /// The lane that an `I64` names.
+    /// `vector[lane]`, where `lane` is an `I64` that is computed at run time.
     Extract(Value, Value),
     /// Whether any lane of a mask is on.
     Any(Value),
@@ -41,10 +41,10 @@ pub enum Expr {
         address: Value,
         mask: Option<Value>,
     },
-    /// A load that stays apart from those with other numbers, so that it can be part of the
-    /// instruction that uses it.
+    /// A load that is not merged with loads of the same address under other numbers. With a single
+    /// use, it can become the memory operand of that instruction.
     Reload(Value, usize),
-    /// Lane `l` comes from `offsets[l]` of its elements past `base`.
+    /// Loads lane `l` from `base[offsets[l]]`.
     Gather {
         base: Value,
         offsets: Value,
@@ -53,11 +53,12 @@ pub enum Expr {
     Constant(ConstantId),
     /// Bytes on the machine's stack, aligned to 64, that last to the end of this block.
     Stack(usize),
-    /// An unsigned number of bytes from the task's frames, aligned to 64. Fails if memory is short.
+    /// Allocates an unsigned number of bytes in the task's frames, aligned to 64. Fails if memory
+    /// runs out.
     Allocate(Value),
-    /// An `I64` that stands for the top of the task's frames.
+    /// The current top of the task's frames, as an `I64` that `Release` can later return to.
     Mark,
-    /// About how many bytes the task has allocated and holds above a mark.
+    /// Roughly how many bytes the task has allocated or come to hold since a mark.
     AllocatedSince(Value),
 }
 
@@ -65,14 +66,14 @@ pub enum Expr {
 pub enum Unary {
     Neg,
     Not,
-    /// The least integer is its own magnitude.
+    /// Wraps, so the most negative integer gives itself.
     Abs,
     Sqrt,
     Floor,
     Ceil,
     RoundEven,
-    /// `1 / sqrt x` roughly, for at most one register of `F32`s, on a machine that has it. A
-    /// subnormal number may count as 0.
+    /// The processor's estimate of `1 / sqrt x`, for at most one register of `F32`s. Only some
+    /// processors have it. A subnormal input may count as 0.
     RsqrtEstimate,
 }
 
@@ -94,16 +95,16 @@ pub enum Binary {
     And,
     Or,
     Xor,
-    /// The count is below the width.
+    /// The three shifts need a count that is less than the element's width in bits.
     Shl,
     Shr,
     ShrUnsigned,
-    /// Unsigned, stopping at the largest value.
+    /// This and `AddSaturating` are unsigned, and give the largest value on overflow.
     MulSaturating,
     AddSaturating,
-    /// `a * 2^b` for a whole `b`, on a full vector of floats, on a machine that has it.
+    /// `a * 2^b` for an integral float `b`, on a full register. Only AVX-512 has it.
     TimesPowerOfTwo,
-    /// These two give a `Bool`: whether the signed result does not fit.
+    /// This and `MulOverflows` give a `Bool`: whether the signed result would overflow.
     AddOverflows,
     MulOverflows,
 }
@@ -124,8 +125,9 @@ pub enum Conversion {
     /// Between any two integer or float types, taking integers on either side as signed. A float
     /// becomes an integer by truncation, saturating, with NaN giving 0.
     Signed,
-    /// The same, taking integers, and a `Bool`, as unsigned.
+    /// As `Signed`, but integers are taken as unsigned, and a `Bool` as 0 or 1.
     Unsigned,
-    /// The same bits, in any number of lanes; or between a pointer and an `I64`.
+    /// Reinterprets the bits, perhaps as another number of lanes. It also converts between a
+    /// pointer and an `I64`.
     Bits,
 }

@@ -1,8 +1,9 @@
-//! Moves each load of a loop that only accumulates to just before its first use, and with it the
-//! sums and differences that it takes part in first.
+//! Sinks the loads of an accumulating loop to just before their first uses, to lower register
+//! pressure. Shuffles sink too, as do sums and differences of values that were only loaded.
 //!
-//! A tile is written one statement at a time for all its copies, so its loads would come first, and
-//! together take the registers that the accumulators need. LLVM keeps the order that it is given.
+//! The scheduler writes each statement for all copies of a register tile before the next. All loads
+//! would then come first, and take the registers that the accumulators need. LLVM's own instruction
+//! scheduler is off, so it would not repair that.
 
 use super::{Binary, Block, Expr, Function, Stmt, Value, by_short_rows};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -26,31 +27,32 @@ fn in_block(block: &mut Block) {
 }
 
 fn reordered(written: Block) -> Block {
-    let (mut waiting, mut computed) = (FxHashMap::default(), FxHashSet::default());
+    let (mut deferred, mut computed) = (FxHashMap::default(), FxHashSet::default());
     let mut body = Vec::new();
     for stmt in written {
-        let mut is_first_step = true;
-        stmt.each_operand(&mut |operand| is_first_step &= !computed.contains(&operand));
+        let mut uses_only_loads = true;
+        stmt.each_operand(&mut |operand| uses_only_loads &= !computed.contains(&operand));
         if let Stmt::Let(value, Expr::Binary(..) | Expr::Fma(..) | Expr::Get(_)) = stmt {
             computed.insert(value);
         }
         match stmt {
-            Stmt::Let(value, Expr::Binary(Binary::Add | Binary::Sub, ..)) if is_first_step => {
-                waiting.insert(value, stmt);
+            Stmt::Let(value, Expr::Binary(Binary::Add | Binary::Sub, ..)) if uses_only_loads => {
+                deferred.insert(value, stmt);
             }
             Stmt::Let(value, Expr::Load { .. } | Expr::Shuffle(..)) => {
-                waiting.insert(value, stmt);
+                deferred.insert(value, stmt);
             }
-            _ => place(stmt, &mut waiting, &mut body),
+            _ => place(stmt, &mut deferred, &mut body),
         }
     }
     body
 }
 
-fn place(stmt: Stmt, waiting: &mut FxHashMap<Value, Stmt>, out: &mut Block) {
+/// Appends a statement, after the deferred definitions that it needs.
+fn place(stmt: Stmt, deferred: &mut FxHashMap<Value, Stmt>, out: &mut Block) {
     stmt.each_operand(&mut |operand| {
-        if let Some(definition) = waiting.remove(&operand) {
-            crate::with_stack(|| place(definition, waiting, out));
+        if let Some(definition) = deferred.remove(&operand) {
+            crate::with_stack(|| place(definition, deferred, out));
         }
     });
     out.push(stmt);

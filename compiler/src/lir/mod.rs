@@ -1,9 +1,11 @@
 //! The loop IR: what scheduling produces and code generation translates one to one.
 //!
-//! It has structured loops, explicit vectors and addresses, and no arrays or complex numbers.
-//! A [`Value`] is defined once, and is visible in the rest of its block and the blocks inside it.
-//! What changes, or leaves a block, goes through a [`Slot`]. Every function runs in a task, which
-//! it is given implicitly, and can fail, which fails its caller too.
+//! It has structured loops, explicit vectors and addresses, and no arrays or complex numbers. A
+//! [`Value`] is in SSA form: it is defined once, and is visible in the rest of its block and the
+//! blocks inside it. There are no phis, so whatever changes or outlives a block goes through a
+//! mutable [`Slot`]. Every function has an implicit *task*, the runtime's state for one thread,
+//! whose *frames* are a bump allocator for scratch memory. A function can fail, and then its caller
+//! fails too. [`print`] shows a module, and [`verify`] says what makes one well formed.
 
 mod constants;
 mod expr;
@@ -37,7 +39,7 @@ pub struct Module {
     pub functions: Vec<Function>,
     /// Read-only data, aligned to 64 bytes.
     pub constants: Vec<Constant>,
-    /// What a value of type `string` indexes.
+    /// The program's strings. At run time a `string` is an index into this list.
     pub strings: Vec<String>,
     /// A function without results for each entry. Its parameters are those of the C interface
     /// after the context: the sizes that are not pinned; the arguments, less `()` and `<k>`; then
@@ -55,19 +57,19 @@ pub struct Constant {
     pub bytes: Vec<u8>,
 }
 
-/// Memory that is written through one pointer parameter is reached through no other. The same
-/// holds for the pointers that a [`Stmt::Parallel`] body takes from outside.
+/// Pointer parameters do not alias: memory that is written through one is reached through no other.
+/// The same holds for the pointers that a [`Stmt::Parallel`] body captures.
 #[derive(Debug, Default)]
 pub struct Function {
-    /// Not necessarily unique.
+    /// The source name and static sizes, as in `fft.n=32`. Several functions may share one.
     pub name: String,
     pub params: Vec<Value>,
     pub body: Block,
-    /// Defined in the outermost block.
+    /// The returned values, which are parameters or are defined in the outermost block.
     pub results: Vec<Value>,
     pub values: Vec<ValueInfo>,
     pub slots: Vec<Type>,
-    /// Whether it must check that stack is left.
+    /// Whether it is on a cycle of calls, and so must check for stack overflow on entry.
     pub is_recursive: bool,
 }
 
@@ -82,7 +84,7 @@ pub struct ValueInfo {
     pub ty: Type,
     /// The name in the source, if there is one.
     pub name: Option<std::rc::Rc<str>>,
-    /// The statement that it was made for, which `-g` shows.
+    /// The source statement that the value was computed for. Line tables and listings show it.
     pub span: Option<crate::source::Span>,
 }
 
@@ -149,14 +151,14 @@ pub enum Stmt {
         value: Value,
         mask: Option<Value>,
     },
-    /// Lane `l` goes `offsets[l]` of its elements past `base`; higher lanes are written last.
+    /// Stores lane `l` at `base[offsets[l]]`. Where two lanes have one offset, the higher one wins.
     Scatter {
         base: Value,
         offsets: Value,
         value: Value,
         mask: Option<Value>,
     },
-    /// The ranges may overlap.
+    /// Copies bytes as `memmove` does, so the two ranges may overlap.
     Move {
         to: Value,
         from: Value,
@@ -172,7 +174,8 @@ pub enum Stmt {
         then: Block,
         otherwise: Block,
     },
-    /// `index` goes from `start` while it is below `end`, by steps of 1. `trips` is a guess.
+    /// Counts `index` up from `start` while it is below `end`. `trips` is the cost model's estimate
+    /// of the number of iterations.
     For {
         index: Value,
         start: Value,
@@ -180,13 +183,14 @@ pub enum Stmt {
         trips: f64,
         body: Block,
     },
-    /// Runs the body, and again while `again`, which it defines, is true.
+    /// A do-while loop. The body defines `again`, and runs once more if that is true.
     Repeat {
         body: Block,
         again: Value,
     },
-    /// Runs the body on ranges `start..end` that together make `0..count`, on any threads. `work`
-    /// is an `F64`: about how many cycles all of it takes. The body uses no slot from outside.
+    /// Splits `0..count` into ranges, and runs the body for each `start..end` on any thread. `work`
+    /// is an `F64` estimate of the whole loop's cycles, by which the runtime decides whether to use
+    /// threads. The body shares no slot with the code around it.
     Parallel {
         count: Value,
         work: Value,
@@ -200,17 +204,20 @@ pub enum Stmt {
         function: FunctionId,
         arguments: Vec<Value>,
     },
-    /// Frees what was allocated since an [`Expr::Mark`]. Freed memory keeps its contents, and
-    /// allocating a part of the same sequence again never gives a later place than before.
+    /// Frees what was allocated since an [`Expr::Mark`]. Freed memory keeps its contents. If some
+    /// of the freed blocks are allocated again in their old order, none lands later than it was, so
+    /// live data can be compacted by moving it down.
     Release(Value),
-    /// Defines `address` as the context's table for this site and these `I64` keys. If it has
-    /// none, `fill` first runs with `address` at `bytes` new bytes, aligned to 64.
+    /// Looks up a memoised table by its site and its `I64` keys, and defines `address` as its
+    /// start. If the context has no such table, `fill` runs first, with `address` pointing at
+    /// `bytes` new bytes that are aligned to 64.
     Table {
         address: Value,
         site: u32,
         keys: Vec<Value>,
         bytes: Value,
-        /// Whether the bytes may come from the task's frames, once the site has many tables.
+        /// Whether the runtime may decline to keep the table, and allocate it in the task's frames.
+        /// It does so once a site has many tables.
         may_be_temporary: bool,
         fill: Block,
     },
@@ -220,73 +227,80 @@ pub enum Stmt {
         value: Value,
         to_stderr: bool,
     },
-    /// Defines a pointer.
+    /// Calls the runtime's reference-counted heap, and defines `result` as a pointer.
     Heap {
         result: Value,
         call: HeapCall,
         arguments: Vec<Value>,
     },
-    /// Defines a pointer. The entry of a module that has one of these waits for its threads.
+    /// Calls the runtime's channels, and defines `result` as a pointer. In a module that has such a
+    /// statement, each entry joins its threads before it returns.
     Channel {
         result: Value,
         call: ChannelCall,
         arguments: Vec<Value>,
     },
-    /// Ends the entry. Each `{}` in the message takes the next `I64` value.
+    /// Makes the entry return an error. Each `{}` in the message takes the next `I64` value.
     Fail {
         kind: Failure,
         message: String,
         values: Vec<Value>,
     },
-    /// As the first statement of an `If`'s first block, says that this seldom runs.
+    /// Marks a branch as unlikely. It stands first in the `then` block of an `If`.
     Rare,
-    /// Says that the last so many `Store`s write different bytes, and that no load is among them.
+    /// Promises that the previous `n` stores write disjoint bytes and have no load among them, so
+    /// [`store_early`] may reorder them.
     Apart(usize),
     /// Records a decision for `--emit=ir` and `--emit=report`, and does nothing.
     Note(u32),
 }
 
-/// Each is shown with its arguments.
+/// The operations on channels. Each comment starts with the operation's arguments.
 #[derive(Clone, Debug)]
 pub enum ChannelCall {
-    /// `bytes`: a message with that much room. One that is not sent is both ends of a new channel.
+    /// `bytes`: allocates a message of that size. A message that is never sent serves as both
+    /// endpoints of a new channel.
     NewMessage,
-    /// `endpoint message`: the message, which is the next endpoint.
+    /// `endpoint message`: sends the message, and gives it back as the endpoint to use next.
     Send,
-    /// `endpoint`: the same.
+    /// `endpoint`: waits for a message, which is also the endpoint to use next.
     Receive { position: String },
-    /// `endpoint`.
+    /// `endpoint`: ends the use of a channel.
     Close,
-    /// `message`, which is the function's one parameter.
+    /// `message`: starts a thread that calls the function with the message as its one argument.
     Fork(FunctionId),
 }
 
-/// The operations on memory that is freed by counting references, each shown with its arguments.
-/// What a task holds lasts as what it allocates does.
+/// The operations on reference-counted memory. Each comment starts with the operation's arguments.
+/// A reference is of one of two kinds. A *hold* belongs to the task, and is dropped with its frames
+/// by [`Stmt::Release`]. A *count* is stored in a message or a closure, and names the block's
+/// *owner*, which keeps the counter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum HeapCall {
-    /// `bytes`: new memory that the task holds.
+    /// `bytes`: allocates a block, which the task holds.
     Allocate,
-    /// `address bytes`: the same memory if the task holds it, and otherwise a copy that it holds.
+    /// `address bytes`: gives the same address if the task holds that memory, and otherwise copies
+    /// it to a block that the task holds.
     Share,
-    /// `address bytes`: holds memory that outlasts the call.
+    /// `address bytes`: lets the task hold memory that outlives the call, without copying it.
     Lend,
-    /// `address bytes`: the owner of memory that the task holds, counted once more.
+    /// `address bytes`: adds a count to memory that the task holds, and gives its owner.
     Retain,
-    /// `owner address bytes`: turns such a count into a hold.
+    /// `owner address bytes`: turns a count from `Retain` into a hold of this task.
     Adopt,
-    /// `bytes parts`: a closure that the task holds. Its second word is its owner, and its last
-    /// `parts` words are to be counts of other owners, which it keeps.
+    /// `bytes parts`: allocates a closure, which the task holds. Its second word is its owner. The
+    /// caller fills its last `parts` words with counts of what it captures, which are dropped when
+    /// the closure is freed.
     AllocateClosure,
-    /// `closure`, which may be null: its owner, counted once more.
+    /// `closure`: adds a count to a closure, which may be null, and gives its owner.
     RetainClosure,
-    /// `closure`: turns such a count into a hold.
+    /// `closure`: turns a count from `RetainClosure` into a hold of this task.
     AdoptClosure,
-    /// `closure`: holds the arrays that it captured, so that they can be sent on as they are.
+    /// `closure`: holds the arrays that it captured, so that sending them needs no copy.
     HoldParts,
 }
 
-/// The value is the status that the entry returns.
+/// Why an entry fails. The discriminant is the status that it returns.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Failure {
     Check = 1,

@@ -1,10 +1,11 @@
-//! Orders a loop whose body is one table of multiply-adds: each of some values by each of others.
+//! Orders the multiply-adds of an outer product, `c[i][j] += a[i] * b[j]`, as in the register tile
+//! of a matrix product.
 
 use super::{Block, Expr, Stmt};
 use rustc_hash::FxHashMap;
 
-/// The body with its products taken one row of the table at a time, along its shorter side. Only
-/// that side then stays in registers.
+/// The body reordered so that the longer of `a` and `b` varies slowest, or `None` if it is not an
+/// outer product with unequal sides. Only the shorter side must then stay in registers.
 pub fn by_short_rows(body: &Block) -> Option<Block> {
     let factors = |stmt: &Stmt| match *stmt {
         Stmt::Let(_, Expr::Fma(a, b, _)) => Some([a, b]),

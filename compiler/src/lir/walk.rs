@@ -28,7 +28,7 @@ impl Expr {
 }
 
 impl Stmt {
-    /// Visits the values that it uses itself, outside its blocks.
+    /// Visits the statement's own operands, and not those of the statements in its blocks.
     pub fn each_operand(&self, visit: &mut impl FnMut(Value)) {
         let (few, many): ([Option<&Value>; 4], &[Value]) = match self {
             Self::Let(_, expr) => return expr.each_operand(visit),
@@ -123,7 +123,8 @@ pub fn walk_mut(block: &mut Block, visit: &mut impl FnMut(&mut Stmt)) {
     }
 }
 
-/// Removes the definitions that neither the block nor `live` uses, and adds the others' operands.
+/// Eliminates dead code. `live` starts as the values that are needed after the block, and gains the
+/// operands of each statement that stays.
 pub fn prune(block: &mut Block, live: &mut FxHashSet<Value>) {
     block.reverse();
     block.retain_mut(|stmt| {

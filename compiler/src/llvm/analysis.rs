@@ -1,10 +1,9 @@
 //! What code generation must know of the loop IR before it translates it.
 
-use super::unit::bits;
 use crate::lir::{Expr, Function, FunctionId, Module, Stmt, Value, walk};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The values that a block uses and does not define, in order.
+/// The values that a block uses and does not define, sorted by number.
 pub(super) fn free_values(block: &[Stmt]) -> Vec<Value> {
     let (mut used, mut defined) = (Vec::new(), FxHashSet::default());
     walk(block, &mut |stmt| {
@@ -25,7 +24,8 @@ pub(super) fn prints(module: &Module) -> bool {
     found
 }
 
-/// Gives each table site a word for its last table and one for each key, and counts the words.
+/// Lays out a task's cache of tables: for each site, a word for the table that it found last and
+/// one for each key. Gives each site's offset, and the total number of words.
 pub(super) fn lay_out_last_hits(module: &Module) -> (FxHashMap<(u32, usize), usize>, usize) {
     let (mut places, mut words) = (FxHashMap::default(), 0);
     for function in &module.functions {
@@ -42,13 +42,14 @@ pub(super) fn lay_out_last_hits(module: &Module) -> (FxHashMap<(u32, usize), usi
     (places, words)
 }
 
-/// Spilled registers are taken to need no more than this in one frame.
+/// The most stack that one function is assumed to need for spilled registers.
 const MOST_SPILLED_BYTES: usize = 32 << 10;
 
-/// About how much stack each function needs until the next check, at most.
-pub(super) struct StackNeeds(Vec<Option<usize>>);
+/// For each function, an upper estimate of the stack that it and its callees use before one of them
+/// checks for overflow again.
+pub(super) struct StackUsage(Vec<Option<usize>>);
 
-impl StackNeeds {
+impl StackUsage {
     pub fn of(module: &Module) -> Self {
         let frames: Vec<_> = module.functions.iter().map(frame_bytes).collect();
         let mut needs = Self(vec![None; frames.len()]);
@@ -83,7 +84,8 @@ impl StackNeeds {
 
 fn frame_bytes(function: &Function) -> usize {
     let values = function.values.iter();
-    let value_bits: usize = values.map(|info| bits(info.ty.element) as usize * info.ty.lanes).sum();
+    let value_bits: usize =
+        values.map(|info| info.ty.element.bits() as usize * info.ty.lanes).sum();
     let mut bytes = (value_bits / 8).min(MOST_SPILLED_BYTES);
     walk(&function.body, &mut |stmt| {
         if let Stmt::Let(_, Expr::Stack(buffer)) = stmt {

@@ -1,9 +1,9 @@
 //! Operations that act lane by lane.
 //!
-//! LLVM's poison spreads through masks, so no lane may yield it, not even one that is off.
+//! LLVM's poison spreads through masks, so no lane may produce it, even one that is masked off.
 
 use super::function::Emitter;
-use super::unit::{Val, bits, is_float};
+use super::unit::Val;
 use super::{Result, error};
 use crate::lir::{Binary, Compare, Conversion, Element, Type, Unary};
 use crate::scalar::Math;
@@ -17,7 +17,7 @@ impl<'c> Emitter<'_, 'c> {
         let element = self.unit.element_type(ty.element);
         // A cast of the bits keeps a NaN's payload, which a float constant might not.
         let lane = |&lane: &u64| -> Result<Val<'c>> {
-            let low = lane & u64::MAX >> (64 - bits(ty.element));
+            let low = lane & u64::MAX >> (64 - ty.element.bits());
             let integer = match ty.element {
                 Element::Pointer => return Ok(element.const_zero()),
                 Element::F32 => context.i32_type(),
@@ -33,7 +33,7 @@ impl<'c> Emitter<'_, 'c> {
         }
     }
 
-    /// The same bits in every lane.
+    /// A constant with the same bits in every lane.
     pub fn splat_bits(&self, lane: u64, ty: Type) -> Result<Val<'c>> {
         self.literal(&vec![lane; ty.lanes], ty)
     }
@@ -56,17 +56,17 @@ impl<'c> Emitter<'_, 'c> {
     pub fn unary(&self, op: Unary, a: Val<'c>, ty: Type) -> Result<Val<'c>> {
         match (op, a) {
             (Unary::Neg, Val::FloatValue(a)) => Ok(self.builder.build_float_neg(a, "")?.into()),
-            (Unary::Neg, Val::VectorValue(a)) if is_float(ty.element) => {
+            (Unary::Neg, Val::VectorValue(a)) if ty.element.is_float() => {
                 Ok(self.builder.build_float_neg(a, "")?.into())
             }
             (Unary::Neg, _) => self.op(Op::Sub, self.splat_bits(0, ty)?, a),
             (Unary::Not, _) => self.op(Op::Xor, a, self.splat_bits(u64::MAX, ty)?),
-            (Unary::Abs, _) if is_float(ty.element) => self.overloaded("llvm.fabs", &[a]),
-            (Unary::Abs, _) => self.overloaded("llvm.abs", &[a, self.unit.flag(false).into()]),
-            (Unary::Sqrt, _) => self.overloaded("llvm.sqrt", &[a]),
-            (Unary::Floor, _) => self.overloaded("llvm.floor", &[a]),
-            (Unary::Ceil, _) => self.overloaded("llvm.ceil", &[a]),
-            (Unary::RoundEven, _) => self.overloaded("llvm.roundeven", &[a]),
+            (Unary::Abs, _) if ty.element.is_float() => self.call_intrinsic("llvm.fabs", &[a]),
+            (Unary::Abs, _) => self.call_intrinsic("llvm.abs", &[a, self.unit.flag(false).into()]),
+            (Unary::Sqrt, _) => self.call_intrinsic("llvm.sqrt", &[a]),
+            (Unary::Floor, _) => self.call_intrinsic("llvm.floor", &[a]),
+            (Unary::Ceil, _) => self.call_intrinsic("llvm.ceil", &[a]),
+            (Unary::RoundEven, _) => self.call_intrinsic("llvm.roundeven", &[a]),
             (Unary::RsqrtEstimate, _) if self.unit.cpu.machine().vector_bytes == 32 => {
                 let own: Vec<_> = (0..ty.lanes as u32).collect();
                 let all = self.shuffle(a, a, &own.repeat(8)[..8])?;
@@ -88,13 +88,13 @@ impl<'c> Emitter<'_, 'c> {
     /// `ty` is the operands' type.
     pub fn binary(&self, op: Binary, a: Val<'c>, b: Val<'c>, ty: Type) -> Result<Val<'c>> {
         let plain = |op| self.op(op, a, b);
-        let either = |integer, float| plain(if is_float(ty.element) { float } else { integer });
-        let intrinsic = |name| self.overloaded(name, &[a, b]);
+        let either = |integer, float| plain(if ty.element.is_float() { float } else { integer });
+        let intrinsic = |name| self.call_intrinsic(name, &[a, b]);
         let part = |pair: Val<'c>, index| {
             self.builder.build_extract_value(pair.into_struct_value(), index, "")
         };
         let shift = |op| {
-            let largest_count = self.splat_bits(u64::from(bits(ty.element) - 1), ty)?;
+            let largest_count = self.splat_bits(u64::from(ty.element.bits() - 1), ty)?;
             self.op(op, a, self.op(Op::And, b, largest_count)?)
         };
         match op {
@@ -155,7 +155,7 @@ impl<'c> Emitter<'_, 'c> {
             (Val::FloatValue(a), Val::FloatValue(b)) => {
                 builder.build_float_compare(float, a, b, "")?.into()
             }
-            (Val::VectorValue(a), Val::VectorValue(b)) if is_float(ty.element) => {
+            (Val::VectorValue(a), Val::VectorValue(b)) if ty.element.is_float() => {
                 builder.build_float_compare(float, a, b, "")?.into()
             }
             (Val::VectorValue(a), Val::VectorValue(b)) => {
@@ -174,8 +174,8 @@ impl<'c> Emitter<'_, 'c> {
 
     pub fn convert(&self, how: Conversion, a: Val<'c>, from: Type, to: Type) -> Result<Val<'c>> {
         let signed = how == Conversion::Signed;
-        let widens = bits(to.element) > bits(from.element);
-        let op = match (is_float(from.element), is_float(to.element)) {
+        let widens = to.element.bits() > from.element.bits();
+        let op = match (from.element.is_float(), to.element.is_float()) {
             _ if from == to => return Ok(a),
             _ if from.element == Element::Pointer => Op::PtrToInt,
             _ if to.element == Element::Pointer => Op::IntToPtr,
@@ -192,11 +192,12 @@ impl<'c> Emitter<'_, 'c> {
         Ok(self.builder.build_cast(op, a, self.unit.ty(to), "")?)
     }
 
-    /// LLVM's own saturating conversions take a vector apart, lane by lane. Here the plain one's
-    /// result is chosen only where it is defined: strictly between the least value and 1 past the
-    /// greatest, both of which a float holds exactly.
+    /// Converts floats to integers with saturation. LLVM's own saturating conversions scalarise a
+    /// vector, so this uses the plain conversion, and selects its result only where that is
+    /// defined: strictly between the least integer and the greatest plus 1, both of which a float
+    /// holds exactly.
     fn saturate(&self, a: Val<'c>, from: Type, to: Type, signed: bool) -> Result<Val<'c>> {
-        let magnitude_bits = bits(to.element) - u32::from(signed);
+        let magnitude_bits = to.element.bits() - u32::from(signed);
         let greatest = u64::MAX >> (64 - magnitude_bits);
         let above = 2f64.powi(magnitude_bits as i32);
         let (op, least, least_bits) =
@@ -215,9 +216,9 @@ impl<'c> Emitter<'_, 'c> {
         Ok(result)
     }
 
-    /// Calls the runtime's one definition, for each lane.
+    /// Calls the runtime's scalar version of an elementary function, once for each lane.
     pub fn math(&self, function: Math, operands: &[Val<'c>], ty: Type) -> Result<Val<'c>> {
-        let name = format!("{}.f{}", function.name(), bits(ty.element));
+        let name = format!("{}.f{}", function.name(), ty.element.bits());
         let element = self.unit.element_type(ty.element);
         let lane = |lane| {
             let arguments: Vec<_> =
@@ -225,7 +226,7 @@ impl<'c> Emitter<'_, 'c> {
             let function = self.unit.runtime_function(&name, Some(element), &arguments);
             // `memory` with the value 0 is `memory(none)`.
             for attribute in ["memory", "willreturn"] {
-                self.unit.mark(function, attribute);
+                self.unit.add_attribute(function, attribute);
             }
             self.call(function, &arguments)
         };

@@ -5,7 +5,7 @@ use super::function::Emitter;
 use super::unit::{Val, function_type};
 use crate::lir::{self, ChannelCall, FunctionId, HeapCall, Module, Stmt, Value};
 
-/// Whether an entry must wait for its threads and tidy the heap.
+/// Whether entries must join their threads and free the heap before they return.
 pub(super) fn needs_join(module: &Module) -> bool {
     let mut found = false;
     for function in &module.functions {
@@ -23,12 +23,12 @@ impl<'c> Emitter<'_, 'c> {
         call: &ChannelCall,
         arguments: &[Value],
     ) -> Result<()> {
-        let mut arguments = self.all(arguments)?;
+        let mut arguments = self.get_all(arguments)?;
         let name = match call {
             ChannelCall::NewMessage => "new_message",
             ChannelCall::Send => "send",
             ChannelCall::Receive { position } => {
-                arguments.extend(self.unit.bytes("position", position.as_bytes()));
+                arguments.extend(self.unit.byte_string("position", position.as_bytes()));
                 "receive"
             }
             ChannelCall::Close => "close",
@@ -37,7 +37,7 @@ impl<'c> Emitter<'_, 'c> {
                 "fork"
             }
         };
-        let address = self.ask_for_address(name, &arguments)?;
+        let address = self.pointer_from_runtime(name, &arguments)?;
         self.bind(result, address.into())
     }
 
@@ -53,23 +53,24 @@ impl<'c> Emitter<'_, 'c> {
             HeapCall::AdoptClosure => "adopt_closure",
             HeapCall::HoldParts => "hold_parts",
         };
-        let address = self.ask_for_address(name, &self.all(arguments)?)?;
+        let address = self.pointer_from_runtime(name, &self.get_all(arguments)?)?;
         self.bind(result, address.into())
     }
 
-    /// A function with the C calling convention, of a task and a message.
+    /// Adds the function that a new thread starts in. It takes a task and a message by the C
+    /// calling convention, and calls `id`.
     fn thread_start(&self, id: FunctionId) -> Result<Val<'c>> {
         let (unit, source) = (self.unit, &self.unit.source.functions[id.index()]);
         let ty = function_type(unit.status_type(), &[unit.pointer_type(); 2]);
         let start = unit.add_function(&format!("{}.start", source.name), ty);
-        // Inlined here, it would make its frame before the stack is checked.
-        unit.mark(unit.functions[id.index()], "noinline");
+        // If it were inlined, its stack frame would be set up before the stack is checked.
+        unit.add_attribute(unit.functions[id.index()], "noinline");
         let inner = Emitter::new(unit, source, start);
-        inner.check_stack(unit.stack_needs.bytes(id))?;
+        inner.check_stack(unit.stack_usage.bytes(id))?;
         let returned = inner.call(unit.functions[id.index()], &start.get_params())?;
         let status =
             inner.builder.build_extract_value(returned.into_struct_value(), 0, "status")?;
-        inner.leave(status.into_int_value())?;
+        inner.return_status(status.into_int_value())?;
         Ok(start.as_global_value().as_pointer_value().into())
     }
 }

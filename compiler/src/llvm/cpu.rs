@@ -27,7 +27,7 @@ const X86_GENERATIONS: &[(&str, &str)] = &[
     ),
 ];
 
-/// All have NEON, and code uses no more than that.
+/// Every listed ARM processor has NEON, and generated code uses nothing beyond it.
 const ARM_GENERATIONS: &[(&str, &str)] = &[(
     "generic cortex-a53 cortex-a55 cortex-a72 cortex-a76 cortex-a78 neoverse-n1 neoverse-n2 \
      neoverse-v1 neoverse-v2 apple-m1",
@@ -42,13 +42,15 @@ pub struct Cpu {
 }
 
 impl Cpu {
-    /// Its features are detected, so this is right also for a processor newer than LLVM.
+    /// This machine's processor. Its features are detected, so they are right even if LLVM does not
+    /// know its name.
     pub fn host() -> Self {
         let name = TargetMachine::get_host_cpu_name().to_string();
         Self { target: Target::HOST, name, features: cpu::available() }
     }
 
-    /// Without a name: this processor, or the baseline of another target.
+    /// Looks up a processor by name. The default is this machine's, or the baseline when
+    /// cross-compiling.
     pub fn new(target: Target, name: Option<&str>) -> Result<Self, String> {
         let is_host = target == Target::HOST;
         let name = name.unwrap_or(if is_host { "native" } else { target.baseline() });
@@ -109,7 +111,8 @@ impl Cpu {
         if self.features & bit("avx512f") != 0 {
             features.push("+evex512".into());
         }
-        // Tuned for the levels, LLVM favours old processors. Its generic tuning is for today's.
+        // For the names `x86-64-vN` LLVM tunes for old processors, while `generic` tunes for
+        // today's.
         let tuning = if self.name.starts_with("x86-64") { "generic" } else { &self.name };
         // Without these two, LLVM splits 512-bit vectors on many processors.
         let vector_bits = (8 * self.machine().vector_bytes).to_string();

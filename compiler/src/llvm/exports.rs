@@ -52,7 +52,8 @@ fn export(global: GlobalValue, name: &str) {
     global.set_name(name);
 }
 
-fn start<'c>(
+/// Adds a function, and gives a builder that is positioned in its entry block.
+fn begin_function<'c>(
     unit: &Unit<'c>,
     name: &str,
     ty: FunctionType<'c>,
@@ -63,7 +64,8 @@ fn start<'c>(
     (function, builder)
 }
 
-/// A function that passes its parameters, and then `more`, to the runtime's of the same name.
+/// Adds a function that calls the runtime's function of the same name, with its own parameters
+/// followed by `more`.
 fn forward<'c>(
     unit: &Unit<'c>,
     name: &str,
@@ -71,7 +73,7 @@ fn forward<'c>(
     more: &[Val<'c>],
     result: BasicTypeEnum<'c>,
 ) -> Result<FunctionValue<'c>> {
-    let (function, builder) = start(unit, name, function_type(result, params));
+    let (function, builder) = begin_function(unit, name, function_type(result, params));
     let arguments = [&function.get_params()[..], more].concat();
     let target = unit.runtime_function(name, Some(result), &arguments);
     builder.build_return(Some(&call(&builder, target, &arguments)?))?;
@@ -89,7 +91,7 @@ fn last_error<'c>(unit: &Unit<'c>) -> Result<FunctionValue<'c>> {
 
 fn context_free<'c>(unit: &Unit<'c>) -> Result<FunctionValue<'c>> {
     let ty = unit.context.void_type().fn_type(&[unit.pointer_type().into()], false);
-    let (function, builder) = start(unit, "context_free", ty);
+    let (function, builder) = begin_function(unit, "context_free", ty);
     let context = function.get_params();
     call_site(&builder, unit.runtime_function("context_free", None, &context), &context)?;
     builder.build_return(None)?;
@@ -109,11 +111,12 @@ fn main<'c>(unit: &Unit<'c>, program: GlobalValue<'c>) -> Result<()> {
     Ok(())
 }
 
-/// An entry with the C calling convention. A context starts with its task, so they are one pointer.
+/// Wraps an entry in the C calling convention. A context has its task as its first field, so one
+/// pointer serves as both.
 fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<FunctionValue<'c>> {
     let (source, entry) = (&unit.source.functions[id.index()], unit.functions[id.index()]);
-    // Inlined here, it would make its frame before the stack is checked.
-    unit.mark(entry, "noinline");
+    // If it were inlined, its stack frame would be set up before the stack is checked.
+    unit.add_attribute(entry, "noinline");
     let params: Vec<_> = entry.get_param_iter().map(|param| param.get_type()).collect();
     let function = unit.add_function(
         &format!("{}.entry", source.name),
@@ -123,50 +126,52 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<Function
     emitter.bind_params(&source.params)?;
 
     let has_no_context = emitter.builder.build_is_null(emitter.task, "")?;
-    emitter.leave_if(has_no_context, unit.int32(Failure::BadInput as u32))?;
+    emitter.return_status_if(has_no_context, unit.int32(Failure::BadInput as u32))?;
     let may_recurse = unit.source.functions.iter().any(|function| function.is_recursive);
-    if may_recurse || unit.stack_needs.bytes(id) > UNCHECKED_STACK_BYTES {
-        move_from_a_short_stack(&emitter, function, unit.stack_needs.bytes(id))?;
+    if may_recurse || unit.stack_usage.bytes(id) > UNCHECKED_STACK_BYTES {
+        switch_stack_if_short(&emitter, function, unit.stack_usage.bytes(id))?;
     }
-    emitter.propagate(emitter.ask_runtime("begin_call", unit.status_type(), &[])?)?;
+    emitter.propagate_failure(emitter.call_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
     if super::channels::needs_join(unit.source) {
-        status = emitter.ask_runtime("join", unit.status_type(), &[status])?;
+        status = emitter.call_runtime("join", unit.status_type(), &[status])?;
     }
     if prints {
-        status = emitter.ask_runtime("flush", unit.status_type(), &[status])?;
+        status = emitter.call_runtime("flush", unit.status_type(), &[status])?;
     }
-    emitter.leave(status.into_int_value())?;
+    emitter.return_status(status.into_int_value())?;
     Ok(function)
 }
 
-/// Has the runtime call `entry` again on the context's stack, if this one is small or unknown.
-fn move_from_a_short_stack<'c>(
+/// If the caller's stack is too small or its size is unknown, has the runtime call `entry` again on
+/// the context's spare stack.
+fn switch_stack_if_short<'c>(
     emitter: &Emitter<'_, 'c>,
     entry: FunctionValue<'c>,
     bytes: usize,
 ) -> Result<()> {
     let (unit, bytes) = (emitter.unit, emitter.unit.word(bytes).into());
     let [moved, stays] = ["spare.stack", "callers.stack"].map(|name| emitter.new_block(name));
-    let lacks = emitter.ask_runtime("lacks_stack", unit.status_type(), &[bytes])?.into_int_value();
+    let lacks = emitter.call_runtime("lacks_stack", unit.status_type(), &[bytes])?.into_int_value();
     let lacks = emitter.builder.build_int_truncate(lacks, unit.context.bool_type(), "")?;
     emitter.branch_rarely(lacks, moved, stays)?;
 
-    emitter.enter(moved);
-    let [words, _] = emitter.spill_words(&entry.get_params()[1..])?;
+    emitter.continue_in(moved);
+    let [words, _] = emitter.stack_array(&entry.get_params()[1..])?;
     let again = trampoline(unit, entry)?.as_global_value().as_pointer_value().into();
     let status =
-        emitter.ask_runtime("on_spare_stack", unit.status_type(), &[bytes, again, words])?;
-    emitter.leave(status.into_int_value())?;
-    emitter.enter(stays);
+        emitter.call_runtime("on_spare_stack", unit.status_type(), &[bytes, again, words])?;
+    emitter.return_status(status.into_int_value())?;
+    emitter.continue_in(stays);
     Ok(())
 }
 
-/// Calls `entry` with the context and an array of words, each of which starts with an argument.
+/// Adds a function that takes the context and an array with a word for each argument, and calls
+/// `entry`. The runtime can call any entry through this one signature.
 fn trampoline<'c>(unit: &Unit<'c>, entry: FunctionValue<'c>) -> Result<FunctionValue<'c>> {
     let ty = function_type(unit.status_type(), &[unit.pointer_type(); 2]);
-    let (function, builder) = start(unit, "trampoline", ty);
+    let (function, builder) = begin_function(unit, "trampoline", ty);
     let params = function.get_params();
     params.iter().zip(["context", "words"]).for_each(|(param, name)| param.set_name(name));
     let mut arguments = vec![params[0]];
@@ -180,7 +185,7 @@ fn trampoline<'c>(unit: &Unit<'c>, entry: FunctionValue<'c>) -> Result<FunctionV
     Ok(function)
 }
 
-/// Has the fields of `lsz_runtime::native::Program`, in order.
+/// A constant with the layout of `lsz_runtime::native::Program`.
 fn program<'c>(
     unit: &Unit<'c>,
     signatures: &[Vec<u8>],
@@ -193,7 +198,7 @@ fn program<'c>(
         .struct_type(&[unit.pointer_type(), unit.word_type(), unit.pointer_type()], false);
     let mut rows = Vec::new();
     for (signature, &entry) in signatures.iter().zip(entries) {
-        let [bytes, length] = unit.bytes("signature", signature);
+        let [bytes, length] = unit.byte_string("signature", signature);
         rows.push(row.const_named_struct(&[
             bytes,
             length,

@@ -1,4 +1,5 @@
-//! The task's frames and the check of its stack: fast paths inline, the rest in the runtime.
+//! Bump allocation in the task's frames, and the check for stack overflow. The fast paths are
+//! inline, and the slow ones call the runtime.
 
 use super::Result;
 use super::function::Emitter;
@@ -13,11 +14,12 @@ impl<'c> Emitter<'_, 'c> {
         Ok(self.load_field(field, self.unit.word_type())?.into_int_value())
     }
 
-    pub fn mark(&self) -> Result<Val<'c>> {
+    pub fn frames_top(&self) -> Result<Val<'c>> {
         self.load_word(layout::FRAMES_TOP).map(Into::into)
     }
 
-    /// The room in a chunk is a multiple of the alignment, so what fits also fits rounded up.
+    /// Allocates from the current chunk, or else asks the runtime. The room in a chunk is a
+    /// multiple of the alignment, so a size that fits still fits when it is rounded up.
     pub fn allocate(&self, bytes: IntValue<'c>) -> Result<Val<'c>> {
         let (unit, builder) = (self.unit, &self.builder);
         let [bump, next_chunk, after] =
@@ -30,7 +32,7 @@ impl<'c> Emitter<'_, 'c> {
             bump,
         )?;
 
-        self.enter(bump);
+        self.continue_in(bump);
         let spare = ALIGNMENT as usize - 1;
         let padded = builder.build_int_add(bytes, unit.word(spare), "")?;
         let rounded = builder.build_and(padded, unit.word(!spare), "")?;
@@ -41,11 +43,12 @@ impl<'c> Emitter<'_, 'c> {
         let here = builder.build_int_to_ptr(top, unit.pointer_type().into_pointer_type(), "")?;
         builder.build_unconditional_branch(after)?;
 
-        self.enter(next_chunk);
-        let elsewhere = (self.ask_for_address("allocate", &[bytes.into()])?, self.current_block());
+        self.continue_in(next_chunk);
+        let elsewhere =
+            (self.pointer_from_runtime("allocate", &[bytes.into()])?, self.current_block());
         builder.build_unconditional_branch(after)?;
-        self.enter(after);
-        self.merge(&[(here, bump), elsewhere])
+        self.continue_in(after);
+        self.pointer_phi(&[(here, bump), elsewhere])
     }
 
     pub fn release(&self, mark: Value) -> Result<()> {
@@ -61,18 +64,18 @@ impl<'c> Emitter<'_, 'c> {
             same_chunk,
         )?;
 
-        self.enter(same_chunk);
+        self.continue_in(same_chunk);
         builder.build_store(self.task_field(layout::FRAMES_TOP)?, mark)?;
         builder.build_unconditional_branch(after)?;
 
-        self.enter(other_chunk);
-        self.tell_runtime("release", &[mark.into()])?;
+        self.continue_in(other_chunk);
+        self.call_void_runtime("release", &[mark.into()])?;
         builder.build_unconditional_branch(after)?;
-        self.enter(after);
+        self.continue_in(after);
         Ok(())
     }
 
-    /// Fails unless the stack has so many bytes left.
+    /// Fails unless the stack has at least `bytes` left.
     pub fn check_stack(&self, bytes: usize) -> Result<()> {
         let (unit, builder) = (self.unit, &self.builder);
         let [near_limit, after] =
@@ -88,10 +91,14 @@ impl<'c> Emitter<'_, 'c> {
             after,
         )?;
 
-        self.enter(near_limit);
-        self.propagate(self.ask_runtime("check_stack", unit.status_type(), &[lowest.into()])?)?;
+        self.continue_in(near_limit);
+        self.propagate_failure(self.call_runtime(
+            "check_stack",
+            unit.status_type(),
+            &[lowest.into()],
+        )?)?;
         builder.build_unconditional_branch(after)?;
-        self.enter(after);
+        self.continue_in(after);
         Ok(())
     }
 }

@@ -4,7 +4,7 @@
 //! a caller returns at once any status but 0.
 
 use super::names::Names;
-use super::unit::{Unit, Val, bits};
+use super::unit::{Unit, Val};
 use super::{Result, error};
 use crate::lir::{self, Expr, FunctionId, Slot, Stmt, Type, Value};
 use crate::source::Span;
@@ -21,14 +21,14 @@ const LIKELY_WEIGHT: u32 = 2000;
 
 const UNNAMED_SLOT: &str = "slot";
 
-/// Fills one LLVM function, whose first parameter is the task.
+/// Writes the body of one LLVM function, whose first parameter is the task.
 pub(super) struct Emitter<'u, 'c> {
     pub unit: &'u Unit<'c>,
     pub source: &'c lir::Function,
     pub builder: Builder<'c>,
     pub task: PointerValue<'c>,
     function: FunctionValue<'c>,
-    /// Stays in the entry block, which holds the `alloca`s.
+    /// A second builder that stays in the entry block, where LLVM wants every `alloca`.
     entry_builder: Builder<'c>,
     values: FxHashMap<Value, Val<'c>>,
     slots: FxHashMap<Slot, PointerValue<'c>>,
@@ -63,8 +63,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
         Self { unit, source, builder, task, function, entry_builder, values, slots, names, start }
     }
 
-    /// Gives the instructions that follow the line of this value.
-    fn locate(&self, value: Value) {
+    /// Attributes the instructions that follow to the source line of this value.
+    fn set_location(&self, value: Value) {
         if let (Some(lines), Some(start)) = (&self.unit.lines, self.start)
             && let Some(span) = self.source.values[value.index()].span
             && let Some(function) = self.function.get_subprogram()
@@ -77,15 +77,15 @@ impl<'u, 'c> Emitter<'u, 'c> {
         let source = self.source;
         self.bind_params(&source.params)?;
         if source.is_recursive {
-            self.check_stack(self.unit.stack_needs.bytes(id))?;
+            self.check_stack(self.unit.stack_usage.bytes(id))?;
         }
         self.block(&source.body)?;
-        let results = [vec![self.unit.int32(0).into()], self.all(&source.results)?].concat();
+        let results = [vec![self.unit.int32(0).into()], self.get_all(&source.results)?].concat();
         self.builder.build_aggregate_return(&results)?;
         Ok(())
     }
 
-    /// Gives `values` the function's parameters after the task.
+    /// Binds `values` to the function's parameters, skipping the task.
     pub fn bind_params(&mut self, values: &[Value]) -> Result<()> {
         let params = self.function.get_params().into_iter().skip(1);
         values.iter().zip(params).try_for_each(|(&value, param)| self.bind(value, param))
@@ -130,7 +130,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
         self.get(value)?.try_into().map_err(|()| error(format!("{value:?} is not a pointer")))
     }
 
-    pub fn all(&self, values: &[Value]) -> Result<Vec<Val<'c>>> {
+    pub fn get_all(&self, values: &[Value]) -> Result<Vec<Val<'c>>> {
         values.iter().map(|&value| self.get(value)).collect()
     }
 
@@ -152,12 +152,12 @@ impl<'u, 'c> Emitter<'u, 'c> {
         let bytes = match *stmt {
             Stmt::Store { value, .. } | Stmt::Scatter { value, .. } => {
                 let ty = self.type_of(value);
-                self.unit.word(ty.lanes * bits(ty.element) as usize / 8).into()
+                self.unit.word(ty.lanes * ty.element.bits() as usize / 8).into()
             }
             Stmt::Move { bytes, .. } => self.get(bytes)?,
             _ => return Ok(()),
         };
-        self.tell_runtime("count_store", &[bytes])
+        self.call_void_runtime("count_store", &[bytes])
     }
 
     fn stmt(&mut self, stmt: &Stmt) -> Result<()> {
@@ -168,7 +168,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
             Stmt::Let(value, expr) => {
                 // A literal is shared by all its uses, so its place says nothing of what follows.
                 if !matches!(expr, Expr::Literal(_) | Expr::Constant(_)) {
-                    self.locate(*value);
+                    self.set_location(*value);
                 }
                 let llvm = self.expr(expr, self.type_of(*value))?;
                 if let Expr::Get(slot) = *expr {
@@ -184,7 +184,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
             Stmt::Move { to, from, bytes } => self.move_bytes(*to, *from, *bytes),
             Stmt::Prefetch { address, for_writing } => self.prefetch(*address, *for_writing),
             Stmt::If { condition, then, otherwise } => self.branch(*condition, then, otherwise),
-            Stmt::For { index, start, end, body, .. } => self.count(*index, *start, *end, body),
+            Stmt::For { index, start, end, body, .. } => self.for_loop(*index, *start, *end, body),
             Stmt::Repeat { body, again } => self.repeat(body, *again),
             Stmt::Parallel { count, work, start, end, body, .. } => {
                 self.parallel(*count, *work, [*start, *end], body)
@@ -213,8 +213,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
                 self.compare(op, self.get(a)?, self.get(b)?, self.type_of(a))
             }
             Expr::Convert(how, a) => self.convert(how, self.get(a)?, self.type_of(a), ty),
-            Expr::Fma(a, b, c) => self.overloaded("llvm.fma", &self.all(&[a, b, c])?),
-            Expr::Math(function, ref operands) => self.math(function, &self.all(operands)?, ty),
+            Expr::Fma(a, b, c) => self.call_intrinsic("llvm.fma", &self.get_all(&[a, b, c])?),
+            Expr::Math(function, ref operands) => self.math(function, &self.get_all(operands)?, ty),
             Expr::Select(condition, a, b) => {
                 self.select(self.get(condition)?, self.get(a)?, self.get(b)?)
             }
@@ -236,14 +236,14 @@ impl<'u, 'c> Emitter<'u, 'c> {
             Expr::Constant(id) => Ok(self.unit.constants[id.index()].into()),
             Expr::Stack(bytes) => self.stack_buffer(bytes),
             Expr::Allocate(bytes) => self.allocate(self.int(bytes)?),
-            Expr::Mark => self.mark(),
+            Expr::Mark => self.frames_top(),
             Expr::AllocatedSince(mark) => {
-                self.ask_runtime("allocated_since", self.unit.word_type(), &[self.get(mark)?])
+                self.call_runtime("allocated_since", self.unit.word_type(), &[self.get(mark)?])
             }
         }
     }
 
-    /// A slot starts as 0: a lane that is off may read it before it is set.
+    /// The address of a slot. It starts as 0, since a masked-off lane may read it before it is set.
     fn slot(&mut self, slot: Slot) -> Result<PointerValue<'c>> {
         if !self.slots.contains_key(&slot) {
             let ty = self.unit.ty(self.source.slots[slot.index()]);
@@ -290,38 +290,39 @@ impl<'u, 'c> Emitter<'u, 'c> {
             self.builder.build_conditional_branch(self.int(condition)?, yes, no)?;
         }
         for (label, block) in [(yes, then), (no, otherwise)] {
-            self.enter(label);
+            self.continue_in(label);
             self.block(block)?;
             self.builder.build_unconditional_branch(after)?;
         }
-        self.enter(after);
+        self.continue_in(after);
         Ok(())
     }
 
-    /// The test is made once before the loop and then at its end, the form LLVM's passes expect.
-    fn count(&mut self, index: Value, start: Value, end: Value, body: &[Stmt]) -> Result<()> {
+    /// Writes a rotated loop, the form that LLVM's passes expect: one test before it and one at its
+    /// end.
+    fn for_loop(&mut self, index: Value, start: Value, end: Value, body: &[Stmt]) -> Result<()> {
         let (start, end) = (self.int(start)?, self.int(end)?);
-        self.locate(index);
+        self.set_location(index);
         let before = self.current_block();
         let label = self.label("for", index);
         let [top, after] = [&label, &format!("{label}.end")].map(|name| self.new_block(name));
         let runs = self.builder.build_int_compare(IntPredicate::SLT, start, end, "")?;
         self.builder.build_conditional_branch(runs, top, after)?;
-        self.enter(top);
+        self.continue_in(top);
         let counter = self.builder.build_phi(start.get_type(), "")?;
         self.bind(index, counter.as_basic_value())?;
         if counter.get_name().is_empty() {
             counter.set_name(&self.names.fresh("index"));
         }
         self.block(body)?;
-        self.locate(index);
+        self.set_location(index);
         let one = start.get_type().const_int(1, false);
         let name = format!("{}.next", counter.get_name().to_string_lossy());
         let next = self.builder.build_int_nsw_add(self.int(index)?, one, &name)?;
         counter.add_incoming(&[(&start, before), (&next, self.current_block())]);
         let again = self.builder.build_int_compare(IntPredicate::SLT, next, end, "")?;
         self.builder.build_conditional_branch(again, top, after)?;
-        self.enter(after);
+        self.continue_in(after);
         Ok(())
     }
 
@@ -329,10 +330,10 @@ impl<'u, 'c> Emitter<'u, 'c> {
         let label = self.label("repeat", again);
         let [top, after] = [&label, &format!("{label}.end")].map(|name| self.new_block(name));
         self.builder.build_unconditional_branch(top)?;
-        self.enter(top);
+        self.continue_in(top);
         self.block(body)?;
         self.builder.build_conditional_branch(self.int(again)?, top, after)?;
-        self.enter(after);
+        self.continue_in(after);
         Ok(())
     }
 
@@ -342,10 +343,10 @@ impl<'u, 'c> Emitter<'u, 'c> {
         id: FunctionId,
         arguments: &[Value],
     ) -> Result<()> {
-        results.first().inspect(|&&result| self.locate(result));
-        let arguments = [vec![self.task.into()], self.all(arguments)?].concat();
+        results.first().inspect(|&&result| self.set_location(result));
+        let arguments = [vec![self.task.into()], self.get_all(arguments)?].concat();
         let returned = self.call(self.unit.functions[id.index()], &arguments)?.into_struct_value();
-        self.propagate(self.builder.build_extract_value(returned, 0, "status")?)?;
+        self.propagate_failure(self.builder.build_extract_value(returned, 0, "status")?)?;
         for (&result, place) in results.iter().zip(1..) {
             self.bind(result, self.builder.build_extract_value(returned, place, "")?)?;
         }
@@ -364,7 +365,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
         call(&self.builder, function, arguments)
     }
 
-    /// One of LLVM's intrinsics, at the types that it is overloaded on.
+    /// Declares one of LLVM's intrinsics, for the types that it is overloaded on.
     pub fn intrinsic(&self, name: &str, types: &[BasicTypeEnum<'c>]) -> Result<FunctionValue<'c>> {
         Intrinsic::find(name)
             .and_then(|intrinsic| intrinsic.get_declaration(&self.unit.module, types))
@@ -372,29 +373,29 @@ impl<'u, 'c> Emitter<'u, 'c> {
     }
 
     /// Calls an intrinsic that is overloaded on its first operand's type alone.
-    pub fn overloaded(&self, name: &str, operands: &[Val<'c>]) -> Result<Val<'c>> {
+    pub fn call_intrinsic(&self, name: &str, operands: &[Val<'c>]) -> Result<Val<'c>> {
         self.call(self.intrinsic(name, &[operands[0].get_type()])?, operands)
     }
 
     /// Returns `status` from this function unless it is 0.
-    pub fn propagate(&self, status: Val<'c>) -> Result<()> {
+    pub fn propagate_failure(&self, status: Val<'c>) -> Result<()> {
         let status = status.into_int_value();
         let has_failed =
             self.builder.build_int_compare(IntPredicate::NE, status, self.unit.int32(0), "")?;
-        self.leave_if(has_failed, status)
+        self.return_status_if(has_failed, status)
     }
 
-    pub fn leave_if(&self, has_failed: IntValue<'c>, status: IntValue<'c>) -> Result<()> {
+    pub fn return_status_if(&self, has_failed: IntValue<'c>, status: IntValue<'c>) -> Result<()> {
         let [failed, passed] = ["failed", "passed"].map(|name| self.new_block(name));
         self.branch_rarely(has_failed, failed, passed)?;
-        self.enter(failed);
-        self.leave(status)?;
-        self.enter(passed);
+        self.continue_in(failed);
+        self.return_status(status)?;
+        self.continue_in(passed);
         Ok(())
     }
 
-    /// Returns `status`, and no results.
-    pub fn leave(&self, status: IntValue<'c>) -> Result<()> {
+    /// Returns `status` from this function, leaving any results undefined.
+    pub fn return_status(&self, status: IntValue<'c>) -> Result<()> {
         let returned = match self.function.get_type().get_return_type() {
             Some(BasicTypeEnum::StructType(with_results)) => self
                 .builder
@@ -426,8 +427,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
         self.unit.context.append_basic_block(self.function, name)
     }
 
-    /// Goes on in `block`, placing it next so that the IR reads in the order of the source.
-    pub fn enter(&self, block: BasicBlock<'c>) {
+    /// Moves the builder to `block`, and places that next so that the IR reads in source order.
+    pub fn continue_in(&self, block: BasicBlock<'c>) {
         block.move_after(self.current_block()).expect("both blocks are in the function");
         self.builder.position_at_end(block);
     }
@@ -436,8 +437,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
         self.builder.get_insert_block().expect("it is positioned from the start")
     }
 
-    /// The value that arrives from whichever of the blocks ran before the current one.
-    pub fn merge(&self, incoming: &[(PointerValue<'c>, BasicBlock<'c>)]) -> Result<Val<'c>> {
+    /// A phi of pointers, each with the predecessor that it comes from.
+    pub fn pointer_phi(&self, incoming: &[(PointerValue<'c>, BasicBlock<'c>)]) -> Result<Val<'c>> {
         let phi = self.builder.build_phi(self.unit.pointer_type(), "")?;
         for (value, block) in incoming {
             phi.add_incoming(&[(value, *block)]);

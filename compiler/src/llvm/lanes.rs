@@ -37,10 +37,15 @@ impl<'c> Emitter<'_, 'c> {
         }
         let poison = vector_of(value.get_type(), lanes).get_poison();
         let first = self.builder.build_insert_element(poison, value, self.unit.word(0), "")?;
-        Ok(self.builder.build_shuffle_vector(first, poison, self.picks(&vec![0; lanes]), "")?)
+        Ok(self.builder.build_shuffle_vector(
+            first,
+            poison,
+            self.shuffle_mask(&vec![0; lanes]),
+            "",
+        )?)
     }
 
-    fn picks(&self, lanes: &[u32]) -> VectorValue<'c> {
+    fn shuffle_mask(&self, lanes: &[u32]) -> VectorValue<'c> {
         VectorType::const_vector(
             &lanes.iter().map(|&lane| self.unit.int32(lane)).collect::<Vec<_>>(),
         )
@@ -68,10 +73,11 @@ impl<'c> Emitter<'_, 'c> {
                 (pair, pair.get_type().get_poison())
             }
         };
-        Ok(self.builder.build_shuffle_vector(a, b, self.picks(lanes), "")?.into())
+        Ok(self.builder.build_shuffle_vector(a, b, self.shuffle_mask(lanes), "")?.into())
     }
 
-    /// A lane that does not exist would be poison, so the number is clamped.
+    /// Extracts a lane by a run-time number. That is clamped, since a lane out of range would be
+    /// poison.
     pub fn extract(&self, value: Val<'c>, lane: IntValue<'c>) -> Result<Val<'c>> {
         let Val::VectorValue(vector) = value else { return Ok(value) };
         let last = self.unit.word(vector.get_type().get_size() as usize - 1);
@@ -89,7 +95,7 @@ impl<'c> Emitter<'_, 'c> {
     }
 
     pub fn first_lane(&self, mask: Val<'c>) -> Result<Val<'c>> {
-        let zeros = self.overloaded(
+        let zeros = self.call_intrinsic(
             "llvm.cttz",
             &[self.mask_bits(mask)?.into(), self.unit.flag(false).into()],
         )?;

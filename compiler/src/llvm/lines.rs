@@ -56,7 +56,7 @@ impl<'c> Lines<'c> {
         self.location(subprogram, span, span)
     }
 
-    /// A place in a function that starts at `start`.
+    /// The debug location of `span`, inside a function whose code starts at `start`.
     pub fn location(&self, function: DISubprogram<'c>, start: Span, span: Span) -> DILocation<'c> {
         let line = self.sources.file(span.file).line_of(span.start) as u32;
         let mut scope = function.as_debug_info_scope();

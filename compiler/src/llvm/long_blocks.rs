@@ -1,6 +1,6 @@
 //! Cuts very long basic blocks into pieces, as LLVM's back end takes quadratic time in each.
 //!
-//! This follows the optimiser, which would sink the instructions back into the last piece.
+//! This runs after LLVM's passes, which would otherwise sink the instructions into the last piece.
 
 use inkwell::basic_block::BasicBlock;
 use inkwell::builder::Builder;
@@ -16,7 +16,7 @@ use inkwell::values::{
 use rustc_hash::FxHashMap;
 use std::ptr::null_mut;
 
-/// In instructions. Unrolling seldom makes a block so long.
+/// The most instructions that a block may have and stay whole. Unrolling seldom makes so many.
 const LONGEST_UNCUT: usize = 3000;
 const PIECE: usize = 256;
 
@@ -24,7 +24,7 @@ pub(super) fn cut(module: &Module) {
     for function in module.get_functions() {
         let blocks = function.get_basic_blocks();
         for &block in blocks.iter().filter(|b| b.get_instructions().nth(LONGEST_UNCUT).is_some()) {
-            load_floats(module, block);
+            move_floats_to_globals(module, block);
             let first = module.get_context().prepend_basic_block(block, "piece");
             blocks.iter().for_each(|&from| redirect(from, block, first));
             move_to_pieces(module.get_context(), block, first);
@@ -32,9 +32,9 @@ pub(super) fn cut(module: &Module) {
     }
 }
 
-/// Gives each constant float a global of its own. LLVM searches a function's pool of constants for
-/// every new one, and the linker is as slow to merge them.
-fn load_floats<'c>(module: &Module<'c>, block: BasicBlock<'c>) {
+/// Loads each float constant from a global of its own. LLVM searches a function's constant pool
+/// linearly for each new constant, and the linker is as slow to merge the pools.
+fn move_floats_to_globals<'c>(module: &Module<'c>, block: BasicBlock<'c>) {
     use InstructionOpcode::{Call, FAdd, FCmp, FDiv, FMul, FSub};
     let (builder, mut globals) = (module.get_context().create_builder(), FxHashMap::default());
     let computes = |each: &InstructionValue| {
@@ -54,7 +54,8 @@ fn load_floats<'c>(module: &Module<'c>, block: BasicBlock<'c>) {
             });
             let loaded = builder.build_load(constant.get_type(), global.as_pointer_value(), "");
             let loaded = loaded.expect("it is positioned");
-            // Hoisting thousands of them out of a loop would be as slow, and find no registers.
+            // Volatile loads stay in their loop. Hoisting thousands would be slow, and they would
+            // only be spilled.
             _ = loaded.as_instruction_value().map(|load| load.set_volatile(true));
             instruction.set_operand(position, loaded);
         }
@@ -83,7 +84,8 @@ fn redirect(from: BasicBlock, old: BasicBlock, new: BasicBlock) {
     }
 }
 
-/// The block keeps its end and comes last, so the phis of its successors stay right.
+/// Moves a block's instructions into a chain of pieces that starts at `first`. The block keeps its
+/// terminator and ends the chain, so the phis of its successors stay valid.
 fn move_to_pieces<'c>(context: ContextRef<'c>, block: BasicBlock<'c>, first: BasicBlock<'c>) {
     let builder = context.create_builder();
     builder.position_at_end(first);
@@ -93,17 +95,17 @@ fn move_to_pieces<'c>(context: ContextRef<'c>, block: BasicBlock<'c>, first: Bas
     for (position, instruction) in instructions[..instructions.len() - 1].iter().enumerate() {
         if position > head.unwrap_or(0) && position % PIECE == 0 {
             let next = context.prepend_basic_block(block, "piece");
-            jump_opaquely(context, &builder, next);
+            unmergeable_jump(context, &builder, next);
             builder.position_at_end(next);
         }
         instruction.remove_from_basic_block();
         builder.insert_instruction(instruction, None);
     }
-    jump_opaquely(context, &builder, block);
+    unmergeable_jump(context, &builder, block);
 }
 
-/// An empty `asm goto`, across which LLVM merges no blocks.
-fn jump_opaquely(context: ContextRef, builder: &Builder, to: BasicBlock) {
+/// Jumps by an empty `asm goto`, so that LLVM cannot merge the two blocks again.
+fn unmergeable_jump(context: ContextRef, builder: &Builder, to: BasicBlock) {
     let (ty, empty) = (context.void_type().fn_type(&[], false), String::new);
     let nothing = context.create_inline_asm(ty, empty(), empty(), true, false, None, false);
     // SAFETY: the builder is positioned, and each of the null lists has the length 0.

@@ -1,14 +1,14 @@
 //! Addresses, loads and stores. Every access is aligned only as its element.
 
 use super::function::Emitter;
-use super::unit::{ALIGNMENT, Val, bits, vector_of};
+use super::unit::{ALIGNMENT, Val, vector_of};
 use super::{Result, error};
 use crate::lir::{Type, Value};
 use inkwell::types::{BasicType, BasicTypeEnum};
 use inkwell::values::{AsValueRef, BasicValue, IntValue, PointerValue};
 
 fn alignment(ty: Type) -> u32 {
-    bits(ty.element).div_ceil(8)
+    ty.element.bytes() as u32
 }
 
 fn align(access: Val, bytes: u32) -> Result<()> {
@@ -44,7 +44,7 @@ impl<'c> Emitter<'_, 'c> {
         Ok(loaded)
     }
 
-    /// LLVM merges no volatile loads.
+    /// A load that LLVM will not merge with any other, because it is volatile.
     pub fn reload(&self, address: Value, ty: Type) -> Result<Val<'c>> {
         let loaded = self.load(address, None, ty)?;
         let instruction =
@@ -154,7 +154,8 @@ impl<'c> Emitter<'_, 'c> {
         self.call_site(prefetch, &[&[self.get(address)?], &options[..]].concat()).map(drop)
     }
 
-    /// The end of its block ends its lifetime, so that buffers can share stack.
+    /// A buffer on the stack. Its lifetime is marked to end with its block, so that LLVM can give
+    /// buffers of different blocks the same space.
     pub fn stack_buffer(&self, bytes: usize) -> Result<Val<'c>> {
         let length = u32::try_from(bytes).map_err(error)?;
         let buffer = self.alloca(self.unit.context.i8_type().array_type(length), "")?;

@@ -65,7 +65,7 @@ fn error(cause: impl ToString) -> Error {
 }
 
 pub struct Request<'a> {
-    /// What the module is called in LLVM IR and assembly.
+    /// The module's name in LLVM IR and in assembly.
     pub source_name: &'a str,
     pub cpu: &'a Cpu,
     pub level: OptLevel,
@@ -163,8 +163,9 @@ fn target_machine(cpu: &Cpu, level: OptLevel) -> Result<TargetMachine> {
         .ok_or_else(|| error(format!("LLVM cannot generate code for {}", cpu.name())))
 }
 
-/// `default<O2>` combines instructions eight times, which is slow on long vector blocks and finds
-/// nothing in them. `ipsccp` removes the status tests after calls that cannot fail.
+/// LLVM's pass pipeline for a level. The stock `default<O2>` runs `instcombine` eight times, which
+/// is slow on long vector blocks and finds nothing in them. `ipsccp` removes the status tests after
+/// calls that cannot fail.
 fn passes(level: OptLevel) -> &'static str {
     match level {
         OptLevel::O0 => "function(sroa),globaldce",

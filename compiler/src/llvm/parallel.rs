@@ -29,19 +29,20 @@ impl<'c> Emitter<'_, 'c> {
         let (unit, builder) = (self.unit, &self.builder);
         let (body, captures) = self.outline(range, body)?;
         let (count, work) = (self.int(count)?, self.get(work)?.into_float_value());
-        let [shared, alone, inline, after] =
-            ["shared", "alone", "inline", "end.parallel"].map(|name| self.new_block(name));
+        let [threaded, serial, direct, after] =
+            ["parallel.threads", "parallel.serial", "parallel.call", "parallel.end"]
+                .map(|name| self.new_block(name));
         let least = self.load_field(layout::LEAST_PARALLEL_WORK, work.get_type().into())?;
         let is_worth_it =
             builder.build_float_compare(FloatPredicate::OGE, work, least.into_float_value(), "")?;
         let exceeds = |n| builder.build_int_compare(IntPredicate::SGT, count, unit.word(n), "");
         builder.build_conditional_branch(
             builder.build_and(exceeds(1)?, is_worth_it, "")?,
-            shared,
-            alone,
+            threaded,
+            serial,
         )?;
 
-        self.enter(shared);
+        self.continue_in(threaded);
         let record = unit
             .context
             .struct_type(&captures.iter().map(Val::get_type).collect::<Vec<_>>(), false);
@@ -51,21 +52,22 @@ impl<'c> Emitter<'_, 'c> {
         }
         let chunk = self.chunk_function(body, record)?.as_global_value().as_pointer_value();
         let arguments = [chunk.into(), captured.into(), count.into(), work.into()];
-        self.propagate(self.ask_runtime("parallel", unit.status_type(), &arguments)?)?;
+        self.propagate_failure(self.call_runtime("parallel", unit.status_type(), &arguments)?)?;
         builder.build_unconditional_branch(after)?;
 
-        self.enter(alone);
-        builder.build_conditional_branch(exceeds(0)?, inline, after)?;
-        self.enter(inline);
+        self.continue_in(serial);
+        builder.build_conditional_branch(exceeds(0)?, direct, after)?;
+        self.continue_in(direct);
         let arguments =
             [&[self.task.into()], &captures[..], &[unit.word(0).into(), count.into()]].concat();
-        self.propagate(self.call(body, &arguments)?)?;
+        self.propagate_failure(self.call(body, &arguments)?)?;
         builder.build_unconditional_branch(after)?;
-        self.enter(after);
+        self.continue_in(after);
         Ok(())
     }
 
-    /// The function for a body, and what it captures. Constants are used in place instead.
+    /// Outlines a loop's body into a function, and gives that with the values it captures.
+    /// Constants are not captured but used directly.
     fn outline(
         &self,
         range: [Value; 2],
@@ -77,14 +79,14 @@ impl<'c> Emitter<'_, 'c> {
         {
             if self.get(value)?.is_const() { &mut constants } else { &mut params }.push(value);
         }
-        let captures = self.all(&params)?;
+        let captures = self.get_all(&params)?;
         params.extend(range);
 
         let types: Vec<_> = params.iter().map(|&value| unit.ty(self.type_of(value))).collect();
         let name = format!("{}.parallel", self.source.name);
         let function = unit.add_task_function(&name, &types, unit.status_type());
-        // One copy of the code serves both callers.
-        unit.mark(function, "noinline");
+        // The direct call and the thread pool share one copy of the body.
+        unit.add_attribute(function, "noinline");
         let mut inner = Emitter::new(unit, self.source, function);
         inner.bind_params(&params)?;
         for (bound, name) in range.into_iter().zip(["first", "end"]) {
@@ -94,11 +96,11 @@ impl<'c> Emitter<'_, 'c> {
             inner.bind(constant, self.get(constant)?)?;
         }
         inner.block(body)?;
-        inner.leave(unit.int32(0))?;
+        inner.return_status(unit.int32(0))?;
         Ok((function, captures))
     }
 
-    /// What the pool calls: it unpacks the captures for `body`.
+    /// Adds the function that the thread pool calls, which unpacks the captures and calls `body`.
     fn chunk_function(
         &self,
         body: FunctionValue<'c>,
@@ -123,7 +125,7 @@ impl<'c> Emitter<'_, 'c> {
             arguments.push(inner.builder.build_load(ty, address, "")?);
         }
         arguments.extend(&params[2..]);
-        inner.leave(inner.call(body, &arguments)?.into_int_value())?;
+        inner.return_status(inner.call(body, &arguments)?.into_int_value())?;
         Ok(function)
     }
 }

@@ -9,7 +9,7 @@ use inkwell::types::BasicTypeEnum;
 use inkwell::values::{FunctionValue, InstructionOpcode, PointerValue};
 
 impl<'c> Unit<'c> {
-    /// The function that the runtime exports as `lsz.NAME`.
+    /// Declares the function that the runtime exports as `lsz.NAME`, for these arguments.
     pub fn runtime_function(
         &self,
         name: &str,
@@ -27,7 +27,7 @@ impl<'c> Unit<'c> {
                 }
             };
             let function = self.module.add_function(&symbol, ty, None);
-            self.mark(function, "nounwind");
+            self.add_attribute(function, "nounwind");
             function
         })
     }
@@ -35,7 +35,7 @@ impl<'c> Unit<'c> {
 
 impl<'c> Emitter<'_, 'c> {
     /// Calls the runtime with the task and `arguments`.
-    pub fn ask_runtime(
+    pub fn call_runtime(
         &self,
         name: &str,
         result: BasicTypeEnum<'c>,
@@ -45,17 +45,22 @@ impl<'c> Emitter<'_, 'c> {
         self.call(self.unit.runtime_function(name, Some(result), &arguments), &arguments)
     }
 
-    pub fn tell_runtime(&self, name: &str, arguments: &[Val<'c>]) -> Result<()> {
+    pub fn call_void_runtime(&self, name: &str, arguments: &[Val<'c>]) -> Result<()> {
         let arguments = [&[self.task.into()], arguments].concat();
         self.call_site(self.unit.runtime_function(name, None, &arguments), &arguments).map(drop)
     }
 
-    /// Asks the runtime for an address, which is null once it has recorded a failure.
-    pub fn ask_for_address(&self, name: &str, arguments: &[Val<'c>]) -> Result<PointerValue<'c>> {
+    /// Calls a runtime function that returns a pointer. Null means that it has recorded a failure,
+    /// and then this function fails too.
+    pub fn pointer_from_runtime(
+        &self,
+        name: &str,
+        arguments: &[Val<'c>],
+    ) -> Result<PointerValue<'c>> {
         let address =
-            self.ask_runtime(name, self.unit.pointer_type(), arguments)?.into_pointer_value();
+            self.call_runtime(name, self.unit.pointer_type(), arguments)?.into_pointer_value();
         let is_null = self.builder.build_is_null(address, "")?;
-        self.leave_if(is_null, self.unit.int32(Failure::Check as u32))?;
+        self.return_status_if(is_null, self.unit.int32(Failure::Check as u32))?;
         Ok(address)
     }
 
@@ -69,7 +74,7 @@ impl<'c> Emitter<'_, 'c> {
     }
 
     /// Stores words in an array on the stack, and gives its address and length.
-    pub fn spill_words(&self, words: &[Val<'c>]) -> Result<[Val<'c>; 2]> {
+    pub fn stack_array(&self, words: &[Val<'c>]) -> Result<[Val<'c>; 2]> {
         let array =
             self.alloca(self.unit.context.i64_type().array_type(words.len() as u32), "words")?;
         for (index, &word) in words.iter().enumerate() {
@@ -87,16 +92,18 @@ impl<'c> Emitter<'_, 'c> {
             &params,
             unit.status_type(),
         );
-        unit.mark(report, "cold");
-        unit.mark(report, "noinline");
+        unit.add_attribute(report, "cold");
+        unit.add_attribute(report, "noinline");
         let inner = Emitter::new(unit, self.source, report);
-        let message = unit.bytes("message", message.as_bytes());
-        let words = inner.spill_words(&report.get_params()[1..])?;
+        let message = unit.byte_string("message", message.as_bytes());
+        let words = inner.stack_array(&report.get_params()[1..])?;
         let arguments = [&[unit.int32(kind as u32).into()], &message[..], &words].concat();
-        inner.leave(inner.ask_runtime("fail", unit.status_type(), &arguments)?.into_int_value())?;
+        inner.return_status(
+            inner.call_runtime("fail", unit.status_type(), &arguments)?.into_int_value(),
+        )?;
 
-        let arguments = [vec![self.task.into()], self.all(values)?].concat();
-        self.leave(self.call(report, &arguments)?.into_int_value())?;
+        let arguments = [vec![self.task.into()], self.get_all(values)?].concat();
+        self.return_status(self.call(report, &arguments)?.into_int_value())?;
         self.builder.position_at_end(self.new_block("after.fail"));
         Ok(())
     }
@@ -115,7 +122,7 @@ impl<'c> Emitter<'_, 'c> {
         };
         let stream = unit.int32(to_stderr.into()).into();
         let arguments = [&[stream], &arguments[..]].concat();
-        self.propagate(self.ask_runtime(
+        self.propagate_failure(self.call_runtime(
             &format!("print_{kind}"),
             unit.status_type(),
             &arguments,
@@ -129,12 +136,14 @@ impl<'c> Emitter<'_, 'c> {
         let strings = &unit.source.strings;
         if let Some(index) = index.into_int_value().get_zero_extended_constant() {
             let text = strings.get(index as usize).ok_or_else(|| error("no such string"))?;
-            return Ok(unit.bytes("string", text.as_bytes()).into());
+            return Ok(unit.byte_string("string", text.as_bytes()).into());
         }
         let parts = [unit.pointer_type(), unit.word_type()];
         let table = unit.module.get_global(TABLE).unwrap_or_else(|| {
             let row = unit.context.struct_type(&parts, false);
-            let of = |text: &String| row.const_named_struct(&unit.bytes("string", text.as_bytes()));
+            let of = |text: &String| {
+                row.const_named_struct(&unit.byte_string("string", text.as_bytes()))
+            };
             unit.constant(TABLE, &row.const_array(&strings.iter().map(of).collect::<Vec<_>>()))
         });
         let row = self.offset(table.as_pointer_value(), index.into_int_value(), 16)?;

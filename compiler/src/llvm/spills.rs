@@ -7,7 +7,7 @@ use inkwell::targets::TargetData;
 use inkwell::types::AnyTypeEnum;
 use inkwell::values::InstructionValue;
 
-/// What every stack is aligned to.
+/// The stack alignment in bytes that the ABI already guarantees.
 const STACK_ALIGNMENT: u64 = 16;
 
 pub(super) fn align(module: &Module, layout: &TargetData) {

@@ -33,37 +33,37 @@ impl<'c> Emitter<'_, 'c> {
         let last = (last, self.current_block());
         self.branch_rarely(is_miss, find, after)?;
 
-        self.enter(find);
-        let key =
-            self.spill_words(&[vec![unit.word(site as usize).into()], self.all(keys)?].concat())?;
+        self.continue_in(find);
+        let key = self
+            .stack_array(&[vec![unit.word(site as usize).into()], self.get_all(keys)?].concat())?;
         let arguments = [unit.word(word).into(), key[0], key[1]];
         let found =
-            self.ask_runtime("find_table", unit.pointer_type(), &arguments)?.into_pointer_value();
-        // Not weighted as rare again, lest LLVM treat the fill's loops as cold.
+            self.call_runtime("find_table", unit.pointer_type(), &arguments)?.into_pointer_value();
+        // This branch is not weighted as rare too, or LLVM would treat the fill's loops as cold.
         self.builder.build_conditional_branch(
             self.builder.build_is_null(found, "")?,
             build,
             after,
         )?;
 
-        self.enter(build);
+        self.continue_in(build);
         let [site, may_be_temporary] =
             [site as usize, may_be_temporary.into()].map(|word| unit.word(word).into());
         let arguments = [site, self.get(bytes)?, may_be_temporary];
-        let fresh: Val = self.ask_for_address("start_table", &arguments)?.into();
+        let fresh: Val = self.pointer_from_runtime("start_table", &arguments)?.into();
         self.bind(address, fresh)?;
         self.block(fill)?;
         let built = (
-            self.ask_for_address("publish_table", &[key[0], key[1], fresh])?,
+            self.pointer_from_runtime("publish_table", &[key[0], key[1], fresh])?,
             self.current_block(),
         );
         self.builder.build_unconditional_branch(after)?;
 
-        self.enter(after);
-        self.bind(address, self.merge(&[last, (found, find), built])?)
+        self.continue_in(after);
+        self.bind(address, self.pointer_phi(&[last, (found, find), built])?)
     }
 
-    /// The site's last table, and whether that is not the one for `keys`.
+    /// The table that the site found last, and whether that is a miss for `keys`.
     fn last_hit(&self, word: usize, keys: &[Value]) -> Result<(PointerValue<'c>, IntValue<'c>)> {
         let (unit, builder) = (self.unit, &self.builder);
         let words = self.load_field(layout::LAST_HITS, unit.pointer_type())?.into_pointer_value();

@@ -1,6 +1,6 @@
 //! One LLVM module: its types, constants and function declarations.
 
-use super::analysis::{self, StackNeeds};
+use super::analysis::{self, StackUsage};
 use super::lines::Lines;
 use super::{Cpu, Format, Request};
 use crate::lir::{self, Element, Type};
@@ -18,8 +18,9 @@ use rustc_hash::FxHashMap;
 
 pub(super) type Val<'c> = BasicValueEnum<'c>;
 
+/// LLVM's number for the `fastcc` calling convention.
 pub(super) const FAST_CALL: u32 = 8;
-/// Of constants, frames and buffers on the stack.
+/// The alignment in bytes of constants, of frame allocations and of stack buffers.
 pub(super) const ALIGNMENT: u32 = 64;
 
 pub(super) struct Unit<'c> {
@@ -29,16 +30,18 @@ pub(super) struct Unit<'c> {
     pub sources: &'c Sources,
     /// Present under `-g`, and for a listing, which finds its comments by line tables.
     pub lines: Option<Lines<'c>>,
-    /// Each takes its task and then its parameters, and returns a status and then its results.
+    /// The declaration of each function. It takes the task and then its parameters, and returns a
+    /// status and then its results.
     pub functions: Vec<FunctionValue<'c>>,
     pub constants: Vec<PointerValue<'c>>,
     /// The symbol of each constant, which outlives a global that LLVM's passes delete.
     pub constant_symbols: Vec<String>,
-    pub stack_needs: StackNeeds,
-    /// Where a task records the last hit of a site that has so many keys.
+    pub stack_usage: StackUsage,
+    /// A task caches the table that each site found last, with its keys. This gives the word offset
+    /// of that cache entry, by the site and its number of keys.
     pub last_hits: FxHashMap<(u32, usize), usize>,
     pub last_hit_words: usize,
-    /// Last, as `lines` refers to it until that is dropped.
+    /// This field is last so that it is dropped after `lines`, which refers to it.
     pub module: Module<'c>,
 }
 
@@ -65,7 +68,7 @@ impl<'c> Unit<'c> {
             cpu: request.cpu,
             functions: Vec::new(),
             constants: Vec::new(),
-            stack_needs: StackNeeds::of(source),
+            stack_usage: StackUsage::of(source),
             last_hits,
             last_hit_words,
         };
@@ -88,7 +91,8 @@ impl<'c> Unit<'c> {
         self.add_task_function(&function.name, &params, self.context.struct_type(&results, false))
     }
 
-    /// An internal function for the chosen processor, whose pointers after the task do not alias.
+    /// Declares an internal function that takes the task first, may use every feature of the chosen
+    /// processor, and has `noalias` on its other pointers.
     pub fn add_task_function(
         &self,
         name: &str,
@@ -105,10 +109,10 @@ impl<'c> Unit<'c> {
         function
     }
 
-    /// An internal function for the baseline processor.
+    /// Declares an internal function that uses only the features of the baseline processor.
     pub fn add_function(&self, name: &str, ty: FunctionType<'c>) -> FunctionValue<'c> {
         let function = self.module.add_function(&symbol(name), ty, Some(Linkage::Internal));
-        self.mark(function, "nounwind");
+        self.add_attribute(function, "nounwind");
         // Profilers and debuggers need unwind tables; 2 asks for the asynchronous kind.
         let tables =
             self.context.create_enum_attribute(Attribute::get_named_enum_kind_id("uwtable"), 2);
@@ -127,7 +131,7 @@ impl<'c> Unit<'c> {
         self.context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0)
     }
 
-    pub fn mark(&self, function: FunctionValue<'c>, attribute: &str) {
+    pub fn add_attribute(&self, function: FunctionValue<'c>, attribute: &str) {
         function.add_attribute(AttributeLoc::Function, self.attribute(attribute));
     }
 
@@ -141,8 +145,8 @@ impl<'c> Unit<'c> {
         global
     }
 
-    /// The address and the length of some constant bytes.
-    pub fn bytes(&self, name: &str, bytes: &[u8]) -> [Val<'c>; 2] {
+    /// Adds constant bytes to the module, and gives their address and length.
+    pub fn byte_string(&self, name: &str, bytes: &[u8]) -> [Val<'c>; 2] {
         let global = self.constant(name, &self.context.const_string(bytes, false));
         [global.as_pointer_value().into(), self.word(bytes.len()).into()]
     }
@@ -205,25 +209,11 @@ pub(super) fn function_type<'c>(
     result.fn_type(&params.iter().map(|&param| param.into()).collect::<Vec<_>>(), false)
 }
 
-/// A vector even of one lane, where [`Unit::ty`] gives a scalar.
+/// An LLVM vector type, even for one lane, for which [`Unit::ty`] would give a scalar.
 pub(super) fn vector_of(element: BasicTypeEnum, lanes: usize) -> VectorType {
     match element {
         BasicTypeEnum::FloatType(float) => float.vec_type(lanes as u32),
         BasicTypeEnum::PointerType(pointer) => pointer.vec_type(lanes as u32),
         other => other.into_int_type().vec_type(lanes as u32),
     }
-}
-
-pub(super) fn bits(element: Element) -> u32 {
-    match element {
-        Element::Bool => 1,
-        Element::I8 => 8,
-        Element::I16 => 16,
-        Element::I32 | Element::F32 => 32,
-        Element::I64 | Element::F64 | Element::Pointer => 64,
-    }
-}
-
-pub(super) fn is_float(element: Element) -> bool {
-    matches!(element, Element::F32 | Element::F64)
 }
