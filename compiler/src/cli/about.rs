@@ -1,4 +1,5 @@
-//! What lszc prints about itself, so that an install of the one binary lacks nothing.
+//! Prints the manual page, shell completions and licences, so that the one binary is a complete
+//! install.
 
 use super::arguments::Cli;
 use super::session::refuse;
@@ -49,7 +50,7 @@ pub(super) enum About {
     Licence,
 }
 
-/// Gives the exit status.
+/// Prints the requested text, and returns the exit status.
 pub(super) fn print(about: &About) -> u8 {
     let mut text = Vec::new();
     match about {

@@ -1,4 +1,4 @@
-//! `lszc completions`: clap's scripts, with what the options alone do not tell it.
+//! `lszc completions`: clap's scripts, with hints that clap cannot derive from the options.
 
 use super::arguments::Cli;
 use crate::llvm::Cpu;
@@ -8,7 +8,8 @@ use clap_complete::Shell;
 use std::any::TypeId;
 use std::path::PathBuf;
 
-/// Those that this host knows are offered. The models are too many.
+/// The `--cpu` values to complete, if this host supports them. Specific models are too many to
+/// list.
 const PROCESSORS: [&str; 6] =
     ["native", "generic", "x86-64", "x86-64-v2", "x86-64-v3", "x86-64-v4"];
 

@@ -38,7 +38,7 @@ pub(super) fn build(
     let name = request.output.as_deref().unwrap_or(default_name.as_ref());
     let library = Output::new(name, &session.modules)?;
     let beside = |noun, file_name: OsString, first_words| {
-        // A device such as `/dev/null` has no place beside it.
+        // If the library goes to a device such as `/dev/null`, write no file beside it.
         let path = library.file().map(|_| name.with_file_name(file_name));
         path.map(|path| companion(session, noun, &path, first_words, &library)).transpose()
     };
@@ -86,7 +86,8 @@ fn importable_name(interface: &Interface, library: &Path) -> Result<String> {
     Ok(name)
 }
 
-/// The user does not name this file, so it must not cost them one of their own.
+/// The output for a header or Python module beside the library. The user does not choose its name,
+/// so this refuses to overwrite a file that lszc did not write.
 fn companion(
     session: &Session,
     noun: &str,

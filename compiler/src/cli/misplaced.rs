@@ -7,7 +7,7 @@ use lsz_runtime::Stop;
 
 const PROGRAM_OPTIONS: [&str; 6] = ["--entry", "-o", "--rate", "--decimal", "--threads", "--bench"];
 
-/// What to say in place of clap's message.
+/// Advice to show in place of clap's error, if a word is in the wrong position.
 pub(super) fn of_parsing(error: &clap::Error, words: &[String]) -> Option<String> {
     let context = |kind| match error.get(kind)? {
         ContextValue::String(word) => Some(word),
@@ -40,7 +40,7 @@ pub(super) fn of_parsing(error: &clap::Error, words: &[String]) -> Option<String
     })
 }
 
-/// The program's refusal of an option, with advice if that is one of lszc's own.
+/// Replaces the program's "unknown option" error with advice, if the option is one of lszc's own.
 pub(super) fn of_program(stop: Stop) -> Stop {
     let Stop::Refused(message) = &stop else { return stop };
     let unknown = message.strip_prefix("unknown option `").and_then(|rest| rest.split_once('`'));

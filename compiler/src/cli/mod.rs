@@ -22,13 +22,14 @@ pub fn main() -> u8 {
     output::survive_file_size_limit();
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
-        // Help and the version are results, which must not be lost in silence.
+        // Help and the version are the command's output, so a failure to write them must be
+        // reported.
         Err(text) if !text.use_stderr() && !io::stdout().is_terminal() => {
             return about::deliver(text.render().to_string().as_bytes());
         }
         Err(error) => {
             let words = std::env::args_os().skip(1).map(|word| shown(word.as_ref()));
-            // If nobody reads the message, the status still tells.
+            // If the message cannot be written, the exit status still reports the error.
             let _ = match misplaced::of_parsing(&error, &words.collect::<Vec<_>>()) {
                 Some(advice) => writeln!(io::stderr(), "error: {advice}"),
                 None => error.print(),

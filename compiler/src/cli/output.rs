@@ -16,24 +16,25 @@ use std::path::{Path, PathBuf};
 pub(super) const PLAIN: u32 = 0o666;
 pub(super) const EXECUTABLE: u32 = 0o777;
 
-/// Makes a write past `ulimit -f` an error. The signal would end lszc without a word.
+/// Makes a write past `ulimit -f` an error. Otherwise `SIGXFSZ` would kill lszc silently.
 pub(super) fn survive_file_size_limit() {
     // SAFETY: ignoring a signal installs no code.
     unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
 }
 
-/// Before `main`, Rust opens `/dev/null` in place of a closed standard output, and so a program
-/// would print into nothing. This comes earlier, and opens it such that writing fails.
+/// Before `main`, Rust opens `/dev/null` in place of a closed standard output, so printing would
+/// silently succeed. This constructor runs earlier, and opens it such that writing fails.
 #[used]
 // SAFETY: the section holds functions that take no arguments and need no runtime.
 #[unsafe(link_section = ".init_array")]
 static KEEP_CLOSED_OUTPUT_UNWRITABLE: extern "C" fn() = streams::hold_closed_streams;
 
-/// A place that was found fit to write to, before any work is done for it.
+/// An output path, validated before any work is done for it.
 pub(super) struct Output {
     /// As the user wrote it.
     name: PathBuf,
-    /// With links followed. `None` for a device, a pipe or an open file, which is written as it is.
+    /// The path with links resolved. `None` for a device, a pipe or an open descriptor, which is
+    /// written directly.
     file: Option<PathBuf>,
 }
 
@@ -84,9 +85,9 @@ fn regular_file(name: &Path) -> io::Result<Option<PathBuf>> {
     }
 }
 
-/// Writes all the files, and only then gives them their names.
+/// Writes each output to a temporary file, and renames them only once all are complete.
 pub(super) fn write_all(outputs: &[(&Output, &[u8], u32)]) -> Result<()> {
-    // A pipe may block for long, so no file is staged meanwhile.
+    // Write streams first: a pipe may block for long, and no temporary file should exist meanwhile.
     for (output, bytes, _) in outputs.iter().filter(|(output, ..)| output.file.is_none()) {
         let written = open_stream(&output.name).and_then(|mut stream| deliver(&mut stream, bytes));
         written.map_err(|error| output.complain(&error))?;
@@ -97,14 +98,15 @@ pub(super) fn write_all(outputs: &[(&Output, &[u8], u32)]) -> Result<()> {
             staged.push((output, stage(file, bytes, mode).map_err(|it| output.complain(&it))?));
         }
     }
-    // A library must not be parted from its header.
+    // Defer signals, so that an interrupt cannot leave a new library with an old header.
     let _signals = Deferral::start();
     let persist =
         |(output, file): (&Output, Staged)| file.persist().map_err(|error| output.complain(&error));
     staged.into_iter().try_for_each(persist)
 }
 
-/// One of our own descriptors is not opened again, so that its position moves on for the next writer.
+/// Opens a device or a pipe. One of our own descriptors is duplicated and not reopened, so that its
+/// file offset advances for the next writer.
 fn open_stream(name: &Path) -> io::Result<File> {
     let own = descriptor::behind(name).and_then(|path| {
         let is_ours = path.starts_with(Path::new("/proc/self").canonicalize().ok()?);
@@ -119,7 +121,7 @@ fn open_stream(name: &Path) -> io::Result<File> {
 
 fn deliver(stream: &mut dyn Write, bytes: &[u8]) -> io::Result<()> {
     match stream.write_all(bytes).and_then(|()| stream.flush()) {
-        // The reader has seen enough, as `head` has.
+        // The reader closed the pipe, as `head` does. That is no error.
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         written => written,
     }

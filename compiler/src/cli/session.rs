@@ -17,7 +17,7 @@ use std::io::{IsTerminal, Write};
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// As for a panic.
+/// The same exit status as for a panic.
 const INTERNAL_ERROR: u8 = 101;
 
 pub(super) struct Session<'a> {
@@ -27,7 +27,7 @@ pub(super) struct Session<'a> {
     pub modules: Modules<'a>,
     /// The program's path, as messages show it.
     source_name: String,
-    /// Under `-g`: the folder in which the sources' names start.
+    /// Under `-g`: the working folder, to which the sources' names are relative.
     folder: Option<String>,
     timings: Vec<(&'static str, Duration)>,
 }
@@ -80,7 +80,7 @@ impl<'a> Session<'a> {
     }
 
     pub fn entries(&self, program: &Program, purpose: Purpose) -> Result<Vec<Entry>> {
-        // A missing entry says more than that it has no such size.
+        // If there is no entry, report that, and not that no entry has the pinned size.
         if !program.entries.is_empty() {
             entry::check_pins(program, &self.flags.pins).map_err(Error::Usage)?;
         }
@@ -138,7 +138,8 @@ impl<'a> Session<'a> {
         self.timed("link", |session| link::link(object, artifact, session.cpu.target()))
     }
 
-    /// What `make` gives. Besides the sources and the flags, that must depend only on `key`.
+    /// The result of `make`, from the cache if `is_wanted`. Besides the sources and the flags, it
+    /// must depend only on `key`.
     pub fn cached(
         &mut self,
         is_wanted: bool,
@@ -193,13 +194,13 @@ impl<'a> Session<'a> {
     }
 }
 
-/// Tells the user of a wrong call, and gives its exit status.
+/// Reports a usage error, and returns its exit status.
 pub(super) fn refuse(message: &str) -> u8 {
     tell(&format!("error: {message}"));
     2
 }
 
-/// Writes to standard error. If nobody reads it, the status still tells.
+/// Writes to standard error. A failure is ignored, as the exit status still reports the error.
 fn tell(text: &str) {
     let _ = writeln!(std::io::stderr(), "{}", text.trim_end_matches('\n'));
 }

@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 use xxhash_rust::xxh3::Xxh3;
 
-/// Beyond this many files, those used longest ago are removed.
+/// Beyond this many files, the least recently used are removed.
 const MOST_FILES: usize = 200;
 
 /// The place of one program in the cache.
@@ -24,7 +24,8 @@ pub(crate) struct Slot {
 }
 
 impl Slot {
-    /// For what this build of lszc makes of `inputs`; `None` if the user has no cache folder.
+    /// The slot for what this build of lszc compiles from `inputs`, or `None` if the user has no
+    /// cache folder.
     pub fn new(inputs: impl Hash) -> Option<Self> {
         let compiler = fs::metadata(env::current_exe().ok()?).ok()?;
         let mut hasher = Xxh3::new();
@@ -51,7 +52,7 @@ impl Slot {
         remove_oldest(&folder)
     }
 
-    /// Covers the key, so that a file under another's name does not pass.
+    /// The checksum includes the key, so that a file stored under the wrong name is rejected.
     fn checksum(&self, program: &[u8]) -> [u8; 16] {
         let mut hasher = Xxh3::new();
         (self.key, program).hash(&mut hasher);

@@ -10,7 +10,7 @@ use std::io::{self, Write};
 use std::os::fd::{FromRawFd, IntoRawFd};
 use std::ptr::NonNull;
 
-/// Each library exports these symbols and no others.
+/// The kinds of linked file. A library exports exactly the given symbols.
 #[derive(Clone, Copy, Hash)]
 pub(crate) enum Artifact<'a> {
     Executable,
@@ -28,13 +28,14 @@ const FINAL_LINK: [&str; 6] = [
     "-lm",
     "-ldl",
 ];
-/// Groups are dissolved: in a program with two libraries the linker would keep only one's, to
-/// whose local symbols the other cannot refer.
+/// Section groups (COMDAT) are dissolved. Otherwise, in a program with two libraries, the linker
+/// would keep only one library's groups, whose local symbols the other cannot refer to.
 const PARTIAL_LINK: [&str; 3] =
     ["-r", "-nostdlib", "-Wl,--gc-sections,--force-group-allocation,-z,noexecstack,@roots"];
 
-/// The partial link leaves the names that dropped code referred to, and no longer weak, which would
-/// break a Rust program. The names of Rust's functions and of ours stay, for profilers.
+/// The partial link keeps the undefined symbols that discarded code referred to, and they are no
+/// longer weak, which would break a Rust program. So they are stripped. The names of Rust's
+/// functions and of ours stay, for profilers.
 const TRIM_SYMBOLS: [&str; 7] = [
     "--keep-global-symbols=exports",
     "--keep-symbols=exports",
@@ -64,7 +65,7 @@ pub(crate) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<
             let link = |linker: &[&str]| {
                 run(Tool::Compiler, &[&INPUTS, &FINAL_LINK, linker, &["-pie", "-o", "linked"]])
             };
-            // gold takes about half the time over the runtime, but not every system has it.
+            // gold links the runtime in about half the time, but not every system has it.
             if target != Target::X86_64 || link(&["-fuse-ld=gold"]).is_err() {
                 link(&[])?;
             }
@@ -93,7 +94,7 @@ pub(crate) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<
     fs::read(folder.path().join("linked")).map_err(complain)
 }
 
-/// The linker's hash of a shared library, which outlasts `strip`.
+/// A shared library's build id: the linker's hash of it, which survives `strip`.
 pub(crate) fn build_id(library: &[u8]) -> Result<&[u8]> {
     // An ELF note starts with the lengths of its name and its contents, its type, and its name.
     const NOTE: &[u8] = b"\x04\0\0\0\x14\0\0\0\x03\0\0\0GNU\0";
@@ -102,7 +103,8 @@ pub(crate) fn build_id(library: &[u8]) -> Result<&[u8]> {
     found.ok_or_else(|| Error::Usage("the linker gave the library no build id".into()))
 }
 
-/// A library that defined such a name would take its place, in the runtime and in the caller.
+/// Whether libc defines this symbol. A library that defined it too would override libc's, in the
+/// runtime and in the caller.
 pub(crate) fn is_in_c_library(name: &str) -> bool {
     // SAFETY: the name is a C string, and nothing is loaded that is not there already.
     let library =
@@ -110,13 +112,14 @@ pub(crate) fn is_in_c_library(name: &str) -> bool {
     NonNull::new(library).is_some_and(|library| Loaded(library).symbol(name).is_ok())
 }
 
-/// A shared library in this process, for good.
+/// A shared library that is loaded into this process, and never unloaded.
 pub(crate) struct Loaded(NonNull<c_void>);
 
 impl Loaded {
     /// Loads it from memory, which needs no folder that is both writable and executable.
     pub fn new(library: &[u8]) -> Result<Self> {
-        // The descriptor stays open, as the loader takes equal paths for one library.
+        // Keep the descriptor open: if its number were reused, the loader would take the same path
+        // for the same library.
         let descriptor = memory_file(library).map_err(cannot_load)?.into_raw_fd();
         let path = CString::new(format!("/proc/self/fd/{descriptor}")).map_err(cannot_load)?;
         // SAFETY: the path is a C string, and our libraries run nothing of note when loaded.

@@ -1,4 +1,5 @@
-//! Holds code generation and the runtime to the loop IR's contract, with functions written by hand.
+//! Tests code generation and the runtime against the loop IR's contract, with functions written by
+//! hand.
 //!
 //! Each is compiled, linked and loaded for the baseline at `-O0` and for this processor at `-O2`.
 
@@ -126,7 +127,8 @@ struct Context {
 unsafe impl Sync for Context {}
 
 impl Context {
-    /// So many words of output, which start as -1, or the failure's message.
+    /// Calls the entry with an output of `words` words, each initially -1. Returns them, or the
+    /// failure's message.
     fn call<T>(&self, n: i64, input: &[T], words: usize) -> Result<Vec<i64>, String> {
         let mut output = vec![-1; words];
         match (self.functions.entry)(self.handle, n, input.as_ptr().cast(), output.as_mut_ptr()) {

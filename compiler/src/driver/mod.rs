@@ -17,7 +17,7 @@ use tempfile::TempDir;
 pub(crate) enum Error {
     /// Mistakes in the program.
     Program(Vec<Diagnostic>),
-    /// A wrong call, or a file or tool that is not as it should be.
+    /// A usage error, or a problem with a file or an external tool.
     Usage(String),
     /// The program was called, by `run` or `eval`, and gave no result.
     Stopped(lsz_runtime::Stop),
@@ -47,7 +47,7 @@ impl From<crate::llvm::Error> for Error {
 
 /// `cannot read x.lsz: no such file or directory`.
 pub(crate) fn cannot(verb: &str, path: &Path, error: &io::Error) -> String {
-    // Without a code, Rust calls this "entity not found".
+    // Without an OS error code, Rust words this as "entity not found".
     let is_bare = error.raw_os_error().is_none() && error.get_ref().is_none();
     let cause = match error.kind() {
         io::ErrorKind::NotFound if is_bare => "no such file or directory".to_owned(),

@@ -14,10 +14,11 @@ use std::io::{self, Read};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-/// Spans have 32 bits, and a device such as `/dev/zero` has no end.
+/// The limit on a source file, because spans have 32 bits and a device such as `/dev/zero` has no
+/// end.
 const MOST_SOURCE_BYTES: u64 = 256 << 20;
 
-/// The same for every path to one file.
+/// A file's device and inode, which are the same for every path to it.
 type Identity = (u64, u64);
 
 fn identity(metadata: &Metadata) -> Identity {
@@ -45,12 +46,12 @@ impl<'a> Modules<'a> {
         Self { folders, files, paths, library, unsaved }
     }
 
-    /// Takes a text as that of the program at `path`, where there need be no file.
+    /// Adds `text` as the program at `path`, which need not exist on disk.
     pub fn open(&mut self, sources: &mut Sources, path: &Path, text: String) -> FileId {
         self.add(sources, path, identity_at(path), text)
     }
 
-    /// Takes a text as that of a module of the standard library.
+    /// Adds `text` as a module of the standard library.
     pub fn open_library(&mut self, sources: &mut Sources, name: &str, text: &str) -> FileId {
         let add = || sources.add(format!("<stdlib>/{name}.lsz"), text.to_owned(), true);
         *self.library.entry(name.to_owned()).or_insert_with(add)
@@ -64,7 +65,7 @@ impl<'a> Modules<'a> {
     pub(crate) fn read_program(&mut self, sources: &mut Sources, path: &Path) -> Result<FileId> {
         let (identity, bytes) =
             read(path).map_err(|error| Error::Usage(cannot("read", path, &error)))?;
-        // So named, its imports are looked for in the current folder, and not in `/dev`.
+        // Under this name, its imports are looked for in the current folder, and not in `/dev`.
         let path = if path == "/dev/stdin" { Path::new("<stdin>") } else { path };
         match syntax::decode(bytes) {
             Ok(text) => Ok(self.add(sources, path, identity, text)),

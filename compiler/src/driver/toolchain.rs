@@ -52,7 +52,8 @@ impl Tool {
         }
     }
 
-    /// The arguments name only our own files in `folder`, so none of the user's reaches a tool.
+    /// Runs the tool in `folder`. The arguments name only our own files there, so no file name of
+    /// the user's reaches a tool.
     pub fn run(self, target: Target, folder: &Path, arguments: &[&str]) -> Result<()> {
         let name = self.name(target);
         let mut command = Command::new(&name);

@@ -8,7 +8,7 @@ use crate::scalar::ScalarType;
 use crate::typed::{Class, DefId, Definition, Pattern, Program, SizeVar, Type};
 use std::rc::Rc;
 
-/// No size that comes from outside is larger, which leaves room for sums of them.
+/// The largest size that a caller may pass. The limit leaves room for sums of sizes.
 pub const MAX_ENTRY_SIZE: i64 = lsz_runtime::signature::MAX_SIZE;
 
 #[derive(Clone, Debug)]
@@ -27,7 +27,7 @@ pub struct Entry {
 #[derive(Clone, Debug)]
 pub struct EntrySize {
     pub var: SizeVar,
-    /// The user's, or one made up that clashes with no other.
+    /// The user's name for the size, or a generated one that clashes with no other.
     pub name: String,
     pub pinned: Option<i64>,
 }
@@ -47,7 +47,7 @@ pub enum Purpose {
     Library,
 }
 
-/// The program's entries, in source order. [`check_pins`] tells whether the pins make sense.
+/// The program's entries, in source order. [`check_pins`] validates the pins.
 pub fn entries(
     program: &Program,
     pins: &[(String, i64)],
@@ -63,7 +63,7 @@ pub fn entries(
     if errors.is_empty() { Ok(entries) } else { Err(errors) }
 }
 
-/// Finds what makes the `--size` options a wrong call.
+/// Validates the `--size` options against the program's entries.
 pub fn check_pins(program: &Program, pins: &[(String, i64)]) -> Result<(), String> {
     let sizes = visible_entries(program).flat_map(|id| &program.definition(id).scheme.sizes);
     let mut names: Vec<&str> = sizes.filter_map(|&size| program.size_name(size)).collect();
@@ -86,7 +86,7 @@ pub fn check_pins(program: &Program, pins: &[(String, i64)]) -> Result<(), Strin
     Ok(())
 }
 
-/// Those that no later entry of the same name shadows.
+/// The entries that no later entry of the same name shadows.
 fn visible_entries(program: &Program) -> impl Iterator<Item = DefId> {
     let name = |id: &DefId| program.definition(*id).name;
     let entries = program.entries.iter().enumerate();

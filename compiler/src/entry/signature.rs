@@ -38,7 +38,7 @@ impl Entry {
         }
     }
 
-    /// The parameter, if its type can come from outside.
+    /// Describes a parameter, or returns `None` if a caller cannot pass its type.
     pub(super) fn parameter(&self, param: &EntryParam) -> Option<Parameter> {
         let (lengths, leaf) = self.peel(&param.ty);
         let refinement = match leaf {
@@ -51,7 +51,7 @@ impl Entry {
         Some(Parameter { name, text, element: element(leaf)?, lengths, refinement })
     }
 
-    /// The result, or the part of its type that cannot go outside.
+    /// Describes a result, or returns the part of its type that cannot be passed to a caller.
     pub(super) fn output<'a>(&self, ty: &'a Type) -> Result<Output, &'a Type> {
         let (hidden, visible) = match ty {
             Type::Tuple(parts) => {
@@ -65,7 +65,7 @@ impl Entry {
         Ok(Output::Part(Part { element: element(leaf).ok_or(ty)?, hidden, lengths }))
     }
 
-    /// The lengths of nested arrays, and what they hold.
+    /// Splits a nested array type into its lengths and its element type.
     pub(super) fn peel<'a>(&self, mut ty: &'a Type) -> (Vec<Length>, &'a Type) {
         let mut lengths = Vec::new();
         while let Type::Array(length, element) = ty {

@@ -1,4 +1,4 @@
-//! The `entry` errors: what a definition may be that an entry may not.
+//! The `entry` errors: what is allowed in an ordinary definition but not in an entry.
 
 use super::{Entry, Purpose};
 use crate::diagnostic::{Code, Diagnostic};

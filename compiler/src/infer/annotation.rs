@@ -1,4 +1,4 @@
-//! Written types, sizes, effects and bounds, read into the store.
+//! Translates written types, sizes, effects and bounds into nodes of the store.
 
 use super::Checker;
 use super::class::Kinds;
@@ -12,21 +12,22 @@ use crate::typed::boolean::Formula;
 use crate::typed::{Bound, Class, Name, Size, scalar_named};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// What becomes of a size or variable name that nothing binds.
+/// How an annotation treats a size or variable name that is not in scope.
 pub(super) enum Naming {
-    /// It is an error.
+    /// The name is an error.
     Closed,
-    /// A `val` binds it.
+    /// The `val` being read binds the name.
     Val,
-    /// A head binds it, to the variable of that name in an earlier head of the group, if any.
+    /// The definition's head (its parameters and annotations) binds the name. If an earlier head of
+    /// the same group has that name, the two share one variable.
     Head(FxHashMap<Key, Meaning>),
-    /// A head under a `val` binds it, to whatever the `val` has in its place.
+    /// The head binds the name as a synonym for whatever its `val` has in that position.
     Synonym,
-    /// An alias binds its parameters.
+    /// Only these names may be bound: the parameters of a type alias.
     Only(Vec<Name>),
 }
 
-/// What decides whether a head or a `val` binds a size's name although one is in scope.
+/// The state that decides whether a head or a `val` shadows a size that is already in scope.
 #[derive(Default)]
 pub(super) struct Claims {
     /// The `<n>` parameters of the definition whose head or `val` is being read.
@@ -37,9 +38,9 @@ pub(super) struct Claims {
 }
 
 impl Checker<'_> {
-    /// Whether the head or `val` that is being read hides a size. A parameter `<n>` hides any but
-    /// that of an enclosing head. A type hides an imported one, or else a size that is added to a
-    /// module would change the meaning of its importers.
+    /// Whether the head or `val` being read shadows this size. A parameter `<n>` shadows any size
+    /// but one that an enclosing head binds. A size in a type shadows an imported size; otherwise,
+    /// adding a size to a module would change the meaning of its importers.
     fn hides(&self, Binding { namespace, ident, .. }: &Binding) -> bool {
         let claims = &self.state.claims;
         let is_imported = ident.span.file != self.file.id;
@@ -49,7 +50,7 @@ impl Checker<'_> {
             && (claims.parameters.contains(&ident.name) || is_imported && !claims.is_in_bound)
     }
 
-    /// The meaning of a name, which `new` gives if the name is bound here.
+    /// Looks up a name. If the annotation binds the name here, `new` creates its meaning.
     fn named(
         &mut self,
         namespace: Namespace,
@@ -270,7 +271,8 @@ impl Checker<'_> {
         self.error_type()
     }
 
-    /// The type, after requiring a class of it. This is also how a `val` gives its variables theirs.
+    /// Requires `ty` to be in the class `kinds`, and returns it, or the error type. This is also
+    /// how the variables of a `val` get their classes.
     pub(super) fn in_class(&mut self, ty: Ty, kinds: Kinds, span: Span) -> Ty {
         if kinds == Kinds::ANY {
             return ty;

@@ -19,24 +19,25 @@ use crate::typed::{DefId, Expr, ExprKind, Intrinsic, Literal, LocalId, Pattern};
 
 enum Argument<'t> {
     Written(&'t tree::Expr<'t>),
-    /// The left side of a `|>`, already bound to a name.
+    /// The left operand of `|>`, already bound to a temporary.
     Piped(Typed),
     /// A size parameter that is left out.
     Omitted,
-    /// An ordinary parameter that the arguments stop short of, before a size parameter.
+    /// An ordinary parameter that gets no argument and precedes a size parameter. The call is
+    /// eta-expanded over it.
     Awaited,
 }
 
-/// The function of an application, and what messages call it.
+/// The function being applied, with what error messages need to name it.
 struct Callee {
     typed: Typed,
     definition: Option<DefId>,
     is_operator: bool,
 }
 
-/// One application, with its arrow.
+/// The application to one argument, with the parts of the function type that it consumes.
 struct Step {
-    /// `None` for a parameter of the enclosing `fun`.
+    /// `None` if the argument is a parameter of the `fun` that eta-expansion adds.
     argument: Option<Expr>,
     param: Ty,
     result: Ty,
@@ -110,8 +111,8 @@ impl Checker<'_> {
         })
     }
 
-    /// Functions written in place are checked last, when the other arguments have told their
-    /// parameters' types. After one wrong argument the others are only checked in themselves.
+    /// Checks a call. Lambda arguments come last, once the other arguments have fixed their
+    /// parameters' types. After one wrong argument, the rest are checked without an expected type.
     fn call(&mut self, callee: Callee, arguments: Vec<Argument>, span: Span) -> Typed {
         let name = callee.typed.expr.span;
         let mut call = Call {
@@ -207,7 +208,8 @@ impl Checker<'_> {
         }
     }
 
-    /// The parameter, result and effect of what is applied to the argument at `argument`.
+    /// Requires `ty` to be a function type, and returns its parameter, result and effect.
+    /// `argument` is the span of what it is applied to.
     fn arrow(&mut self, ty: Ty, call: Call, argument: Span, faults: usize) -> (Ty, Ty, Formula) {
         if let Node::Function(param, result, effect) = *self.store.node(ty) {
             return (param, result, effect);
@@ -229,7 +231,7 @@ impl Checker<'_> {
         for (index, Step { argument, param, result, effect }) in steps.into_iter().enumerate() {
             let argument = match argument {
                 Some(argument) if first_awaited.is_none_or(|first| index > first) => argument,
-                // Given arguments run once, outside the function that waits for the others.
+                // Evaluate the given arguments once, outside the lambda that takes the others.
                 given => {
                     let local = self.temporary();
                     match given {
@@ -330,7 +332,7 @@ impl Checker<'_> {
         super::local::binding(Pattern::Local(local), value.expr, body, span)
     }
 
-    /// An operator as a function.
+    /// An operator section such as `(+)`: the operator as a function.
     pub(super) fn section(&mut self, operator: Operator, span: Span) -> Typed {
         let bool = self.store.scalar(ScalarType::Bool);
         let (prim, kinds) = match operator {
@@ -364,7 +366,7 @@ impl Checker<'_> {
         Typed::new(ExprKind::Intrinsic(Intrinsic::Prim(prim)), ty, span)
     }
 
-    /// The prelude's, whatever shadows it.
+    /// The prelude's `concat`, even where the user has shadowed that name.
     fn concat(&mut self, span: Span) -> Typed {
         let name = self.program.names.get_or_intern_static("concat");
         let meaning = match self.modules.prelude.filter(|&prelude| prelude != self.file.id) {

@@ -1,4 +1,4 @@
-//! Classes as sets of types, so that they intersect: real and frac is float.
+//! Type classes as bit sets of kinds of type, so that they intersect: `real` and `frac` is `float`.
 
 use crate::scalar::ScalarType;
 use crate::typed::{Class, TypeParameter};
@@ -58,7 +58,7 @@ impl Kinds {
         other.0 & !self.0 == 0
     }
 
-    /// What a variable that stays open becomes.
+    /// The default type for a variable of this class that inference leaves unsolved.
     pub fn default_type(self) -> ScalarType {
         if self.includes(Self::INTEGER) { ScalarType::I64 } else { ScalarType::F64 }
     }

@@ -1,4 +1,5 @@
-//! `e :> t`: the two types have one skeleton, and their sizes and refinements are unrelated.
+//! Coercions, `e :> t`. The two types have the same skeleton (the type without its sizes and
+//! refinements), and their sizes and refinements are unrelated.
 
 use super::explain::{Reason, Site, SizeClash};
 use super::sizes::Equation;
@@ -19,7 +20,8 @@ pub(super) struct Coercion {
     depth: usize,
 }
 
-/// Two types with a size at the top. If the target's stays open, it keeps the source's.
+/// A coercion's source and target at a position that has a size. If nothing solves the target's
+/// size, it defaults to the source's.
 pub(super) struct Hole(SizeClash);
 
 pub(super) fn is_int(node: &Node) -> bool {
@@ -90,7 +92,8 @@ impl Checker<'_> {
         }
     }
 
-    /// The top of a type with new variables in it, if a coercion can change anything there.
+    /// A type with the outermost constructor of `model` and fresh variables inside, or `None` if a
+    /// coercion can change nothing in such a type.
     fn template(&mut self, model: &Node, span: Span) -> Option<Ty> {
         let node = match model {
             Node::Array(..) => Node::Array(self.fresh_size(span), self.fresh_element()),
@@ -106,8 +109,9 @@ impl Checker<'_> {
         Some(self.store.add(node))
     }
 
-    /// Takes up the coercions that waited for a skeleton. One that still has none only constrains,
-    /// unless an enclosing definition may yet give it one.
+    /// Retries the coercions that were deferred until their skeleton was known. One whose skeleton
+    /// is still unknown becomes a plain constraint, unless an enclosing definition may yet
+    /// determine it.
     pub(super) fn solve_coercions(&mut self, first: usize, outer: Level) {
         let is_blocked = |checker: &Self, coercion: &Coercion| {
             let is_open = |ty| matches!(checker.store.node(ty), Node::Open);

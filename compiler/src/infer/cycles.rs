@@ -14,7 +14,7 @@ use crate::typed::{DefId, Expr, ExprKind, Program, Size, Type};
 use petgraph::graph::DiGraph;
 use rustc_hash::FxHashSet;
 
-/// Expects a program without other errors.
+/// Reports each such value. Expects a program without other errors.
 pub(super) fn find(program: &Program) -> Vec<Diagnostic> {
     let mut errors = Vec::new();
     for group in recursive_groups(program) {
@@ -108,7 +108,7 @@ impl Search<'_> {
         false
     }
 
-    /// Those of the group's definitions, in the order of the text.
+    /// The calls in `body` of the group's definitions, in source order.
     fn calls(&self, body: &Expr, reach: Reach) -> Vec<Call> {
         let mut calls = Vec::new();
         // Each expression comes with the number of arguments that it is applied to.

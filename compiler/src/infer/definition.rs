@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 pub(super) struct Head {
     pub id: DefId,
     pub span: Span,
-    /// Its type, and the variables that its head or `val` names.
+    /// The definition's type, and the variables that its head or `val` names.
     pub draft: Draft,
     /// Whether a `val` gives the whole scheme.
     pub is_exact: bool,
@@ -27,12 +27,13 @@ pub(super) struct Head {
     locals: Locals,
     params: Vec<Ty>,
     result: Expected,
-    /// Of the last arrow, or pure if there is no parameter.
+    /// The effect of the last arrow, or pure if there is no parameter.
     effect: Formula,
 }
 
 impl Checker<'_> {
-    /// Infers and generalises a group, and gives the meaning for each name, not yet in scope.
+    /// Infers and generalises a group. Returns the meaning of each name, for the caller to bring
+    /// into scope.
     pub(super) fn define(&mut self, group: Group, vals: &[Option<&Val>]) -> Vec<(DefId, Meaning)> {
         if self.level == 0 {
             self.reject_repeats(group.definitions.iter().map(|definition| definition.name));
@@ -100,7 +101,7 @@ impl Checker<'_> {
         DefId::new(self.facts.len() - 1)
     }
 
-    /// A draft over the rigid variables among some names.
+    /// A draft scheme for `ty` that quantifies over the rigid variables among `names`.
     pub(super) fn draft(&self, ty: Ty, names: &[Binding]) -> Draft {
         let (sizes, types, effects) = Default::default();
         let mut draft = Draft { ty, sizes, types, effects, is_generalised: false };
@@ -123,7 +124,8 @@ impl Checker<'_> {
         draft
     }
 
-    /// `shared` has the names of the group's earlier heads. Without it, the head binds none.
+    /// Reads a definition's `val`, parameters and annotations. `shared` holds the size and type
+    /// names that earlier heads of the group bind; with `None`, this head binds no such names.
     fn head(
         &mut self,
         definition: &tree::Definition,
@@ -230,7 +232,8 @@ impl Checker<'_> {
         head
     }
 
-    /// The arrow of a signature for the parameter at `index`.
+    /// Splits the signature `ty` at the arrow of the parameter at `index`, into parameter, result
+    /// and effect.
     fn signature_arrow(
         &mut self,
         ty: Ty,
@@ -254,7 +257,7 @@ impl Checker<'_> {
         (self.error_type(), self.error_type(), self.store.effects.fresh(self.level))
     }
 
-    /// Gives the body's effect.
+    /// Checks the body against the head, and returns its effect.
     fn definition_body(&mut self, definition: &tree::Definition, head: &mut Head) -> Formula {
         let (mark, calls) = (self.scope.mark(), self.state.calls.len());
         self.scope.extend(head.names.iter().cloned());
@@ -303,7 +306,8 @@ impl Checker<'_> {
         }
         optional.truncate(optional.iter().rposition(|&is_size| is_size).map_or(0, |last| last + 1));
         let is_impure = self.is_impure_function(head.draft.ty);
-        // The inside of the standard library explains nothing to its user.
+        // Do not trace impurity into the standard library, whose internals mean nothing to the
+        // user.
         let is_traced = is_impure && !self.is_in_library();
         let impurity = is_traced.then(|| self.first_impurity(definition.body.span)).flatten();
         self.facts[head.id.index()] = Facts { optional, is_impure, impurity };

@@ -24,7 +24,7 @@ pub(super) struct Effects {
 }
 
 impl Effects {
-    /// A variable with a name is rigid.
+    /// A new effect variable, which is rigid if it has a name.
     pub fn variable(&mut self, level: Level, name: Option<Name>) -> EffectVar {
         self.vars.push(EffectVariable { level, is_rigid: name.is_some(), name, value: None });
         EffectVar::new(self.vars.len() - 1)
@@ -74,7 +74,7 @@ impl Effects {
     /// Makes two effects equal in the most general way. On failure nothing changes.
     pub fn unify(&mut self, a: Formula, b: Formula) -> bool {
         let (a, b) = (self.resolve(a), self.resolve(b));
-        // The later variable goes, so that formulas stay in terms of a function's parameters.
+        // Eliminate the later variable, so that formulas stay in terms of a function's parameters.
         let (a, b) =
             if self.formulas.as_var(a) >= self.formulas.as_var(b) { (a, b) } else { (b, a) };
         if a == b || self.bind(a, b) || self.bind(b, a) {
@@ -86,7 +86,8 @@ impl Effects {
         self.eliminate(difference, &order)
     }
 
-    /// The common case, in which one side is a variable that may simply stand for the other.
+    /// The fast path: if `side` is a flexible variable that can simply be bound to `value`, binds
+    /// it.
     fn bind(&mut self, side: Formula, value: Formula) -> bool {
         let Some(var) = self.formulas.as_var(side) else { return false };
         let is_allowed = |other| other != var && self.get(other).level <= self.get(var).level;
@@ -98,10 +99,11 @@ impl Effects {
         can_bind
     }
 
-    /// Changes variables so that the effects of a type, resolved, are simpler and as general.
+    /// Simplifies a type's effect formulas by a change of variables, without losing generality.
     ///
-    /// The variables above `outer` that only one formula has are its own. If they can make it both
-    /// true and false whatever the others are, it may as well be a single variable.
+    /// A variable is private to a formula if its level is above `outer` and no other formula has
+    /// it. If its private variables can make a formula both true and false whatever the others are,
+    /// the formula is replaced by a single variable.
     pub fn simplify(&mut self, mut formulas: Vec<Formula>, outer: Level) {
         formulas.sort_unstable();
         formulas.dedup();
@@ -117,8 +119,8 @@ impl Effects {
             if own.is_empty() || self.formulas.as_var(formula).is_some() {
                 continue;
             }
-            // A rigid variable can be matched only if the formula can take either value. The others
-            // of the formula must stay as they are meanwhile.
+            // Unifying with a rigid variable succeeds only if the formula can take either value.
+            // The formula's other variables must stay fixed during that attempt.
             let single = self.variable(outer + 1, None);
             self.vars[single.index()].is_rigid = true;
             let target = self.formulas.var(single);
@@ -138,7 +140,8 @@ impl Effects {
         };
         let (if_true, if_false) = self.formulas.cofactors(formula, var);
         let is_rigid = self.get(var).is_rigid;
-        // The equation must hold for both values of a rigid variable, and for one of another.
+        // The equation must hold for both values of a rigid variable, and for one value of a
+        // flexible one.
         let remaining = match is_rigid {
             true => self.formulas.or(if_true, if_false),
             false => self.formulas.and(if_true, if_false),

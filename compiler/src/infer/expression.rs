@@ -1,6 +1,6 @@
-//! Expressions, but for applications and local bindings.
+//! Infers the types of expressions, except applications and local bindings.
 //!
-//! What the context expects is pushed into branches, bodies and parts. That changes no verdict, and
+//! The expected type is pushed into branches, bodies and parts. That accepts the same programs, and
 //! puts an error on the smallest expression that has it.
 
 use super::channels::Demand;
@@ -25,7 +25,8 @@ impl Checker<'_> {
         self.expression(expr, Some(expected)).expr
     }
 
-    /// With an expectation, the result is seen at the expected type.
+    /// Infers an expression's type. If `expected` is given, checks against it, and the result has
+    /// that type.
     pub(super) fn expression(&mut self, expr: &tree::Expr, expected: Option<Expected>) -> Typed {
         crate::with_stack(|| {
             let span = expr.span;
@@ -153,8 +154,8 @@ impl Checker<'_> {
         Typed::new(ExprKind::Tuple(exprs), self.store.add(Node::Tuple(types.into())), span)
     }
 
-    /// What is asked of an alternative that follows `first`: if the context asked nothing of
-    /// `first`, then it is `first` that decides.
+    /// The expectation for a branch or element that follows `first`. If the context left the type
+    /// open, `first` determines it, and errors should say so.
     fn after(&self, first: Span, expected: Expected, reason: fn(Span) -> Reason) -> Expected {
         match self.store.node(expected.ty) {
             Node::Open => Expected::new(expected.ty, reason(first)),
@@ -178,7 +179,7 @@ impl Checker<'_> {
             } else {
                 exprs.push(self.expression(element, expected).expr);
             }
-            // One wrong element is enough to say.
+            // Report only the first wrong element.
             expected = expected.and(Some(later)).filter(|_| self.faults == faults);
         }
         if is_length_in_doubt {
@@ -258,7 +259,7 @@ impl Checker<'_> {
             };
             patterns.push(self.pattern(param, given, &mut locals));
         }
-        // With too few parameters, the whole function is a clearer culprit than its body.
+        // If the function has too few parameters, blame the whole function and not its body.
         let expected =
             expected.filter(|rest| !matches!(self.store.node(rest.ty), Node::Function(..)));
         let (scope, mark) = (self.scope.mark(), self.state.calls.len());
@@ -367,7 +368,7 @@ impl Checker<'_> {
     /// The value of an expression built only from integer literals, size names, `+`, `-` and `*`,
     /// and, in a subscript, sizes written `<…>`.
     pub(super) fn polynomial(&mut self, expr: &tree::Expr, is_subscript: bool) -> Option<Size> {
-        // The test comes first, as reading a `<…>` makes variables and reports errors.
+        // Test first, because evaluating a `<…>` creates variables and reports errors.
         self.is_polynomial(expr, is_subscript).then(|| self.evaluate(expr))
     }
 

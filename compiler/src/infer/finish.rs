@@ -31,11 +31,11 @@ struct Finisher<'c, 'a> {
     types: FxHashMap<Ty, TypeVar>,
     effects: FxHashMap<EffectVar, EffectVar>,
     done: FxHashMap<Ty, Finished>,
-    /// For the effect variables that are in scope now.
+    /// Memoised effects, valid for the effect variables that are now in scope.
     done_effects: FxHashMap<Formula, Effect>,
-    /// The top-level definition at hand.
+    /// The top-level definition being finished.
     outermost: Option<DefId>,
-    /// The expression or definition at hand.
+    /// The span of the expression or definition being finished.
     span: Span,
     has_reported_ghost: bool,
 }
@@ -69,7 +69,8 @@ impl<'a> Checker<'a> {
         self.finisher(span).scheme(&drafts[0])
     }
 
-    /// After an error only the scheme is of use.
+    /// Fills in a definition's solved types. After an error (`!is_sound`), fills in only its
+    /// scheme.
     pub(super) fn finish_definition(&mut self, id: DefId, is_sound: bool) {
         let mut finisher = self.finisher(self.program.definition(id).span);
         if is_sound {
@@ -141,7 +142,8 @@ impl Finisher<'_, '_> {
         (definition.scheme, definition.bounds, definition.body) = (scheme, bounds, body);
     }
 
-    /// Gives the index the types of the names between two bytes, while their variables are in scope.
+    /// Records in the editor's index the types of the names from byte `start` to `end`. Call it
+    /// while their variables are in scope.
     fn index_names(&mut self, within: DefId, start: u32, end: u32) {
         let has_reported_ghost = std::mem::replace(&mut self.has_reported_ghost, true);
         for (end, ty) in self.checker.take_unsolved(start, end) {
@@ -155,7 +157,8 @@ impl Finisher<'_, '_> {
         let size = self.checker.store.sizes.resolve(size);
         size.substitute(|var| match self.sizes.get(&var) {
             Some(&finished) => Size::var(finished),
-            // It is in the type of another definition of the group, but not in this one's.
+            // The size occurs in the type of another definition of the group, but not in this
+            // one's.
             None => {
                 if !std::mem::replace(&mut self.has_reported_ghost, true) {
                     self.checker.report_ghost_of_group(var, self.span);
@@ -254,7 +257,8 @@ impl Finisher<'_, '_> {
             ExprKind::Size(size) => *size = self.size(size),
             ExprKind::Define { definitions, .. } => {
                 for &id in definitions.iter() {
-                    // The same types mean something else in the next definition of a group.
+                    // The memoised types do not hold in the next definition of a group, which has
+                    // its own variables.
                     let outer = std::mem::take(&mut self.done);
                     crate::with_stack(|| self.definition(id));
                     self.done = outer;
@@ -269,7 +273,8 @@ impl Finisher<'_, '_> {
         crate::with_stack(|| expr.kind.for_each_child_mut(|child| self.expr(child)));
     }
 
-    /// A recursive use was made before the scheme had any variables but those of its `val`.
+    /// Completes the arguments of a recursive use. When it was inferred, the scheme had only its
+    /// `val`'s variables; those generalised since are passed on unchanged.
     fn pass_own_variables(
         &mut self,
         definition: DefId,

@@ -1,4 +1,5 @@
-//! The end of a definition: what waited is solved, and the variables of its own are generalised.
+//! Generalisation: at the end of a definition, solves the deferred constraints and quantifies over
+//! the definition's own variables.
 //!
 //! A variable is the definition's own if its level is above that of the enclosing scope. All
 //! others, and the constraints on them, are left to the enclosing definition.
@@ -43,7 +44,7 @@ impl Checker<'_> {
         }
     }
 
-    /// Leaves a group of definitions, and tells whether it had no error.
+    /// Solves and generalises a group of definitions. Returns whether it had no error.
     pub(super) fn generalise(&mut self, start: Start, heads: &[Head]) -> bool {
         if start.outer == 0 {
             self.restrict_early_instances();
@@ -76,7 +77,8 @@ impl Checker<'_> {
         self.faults == start.faults
     }
 
-    /// A recursive call may come before the use that makes a variable of its `val` an element.
+    /// If a `val`'s variable turned out to be an array element, requires the same of its instances
+    /// in recursive calls that were checked before that was known.
     fn restrict_early_instances(&mut self) {
         loop {
             let waiting = std::mem::take(&mut self.state.early_instances);
@@ -111,8 +113,8 @@ impl Checker<'_> {
         matches!(self.store[var].node, Node::Open) && self.store.skeleton(var).level > outer
     }
 
-    /// An open skeleton in a definition's type becomes one variable of its scheme. Any other takes
-    /// its default.
+    /// Turns each unsolved skeleton in a definition's type into one variable of its scheme. Any
+    /// other unsolved skeleton takes its default type.
     fn default_types(&mut self, start: Start, heads: &[Head]) {
         for head in heads {
             for (var, _) in self.store.parts(head.draft.ty) {
@@ -156,7 +158,8 @@ impl Checker<'_> {
                 unsolved = self.run_solver(unsolved);
             }
         }
-        // An equation on an outer size waits, and takes its other variables with it.
+        // Defer an equation that has an outer size, and move its other variables to the outer scope
+        // too.
         loop {
             let sizes = &mut self.store.sizes;
             let is_outer = |var: SizeVar| sizes[var].level <= start.outer;
@@ -177,7 +180,7 @@ impl Checker<'_> {
         if self.faults != start.faults {
             return;
         }
-        // Equations that share a variable are one fault.
+        // Report one error for equations that share a variable.
         let mut reported = FxHashSet::default();
         for equation in unsolved {
             let vars = self.store.sizes.flexible_in(&equation.zero);
@@ -267,7 +270,8 @@ impl Checker<'_> {
         draft
     }
 
-    /// Sizes decide what is computed, so each must be one that the definition's type tells.
+    /// Rejects each size that the definition's type does not determine. Sizes affect results, so
+    /// none may be ambiguous.
     fn reject_ghosts(&mut self, start: Start, heads: &[Head], drafts: &[Draft]) {
         let mut generalised = FxHashSet::default();
         for (head, draft) in heads.iter().zip(drafts) {
@@ -296,7 +300,8 @@ impl Checker<'_> {
         }
     }
 
-    /// An unnamed size that matching the type against a copy of itself does not solve.
+    /// Finds an unnamed size that the type does not determine: one that stays unsolved when the
+    /// type is unified with a copy of itself.
     fn unfixed(&self, draft: &Draft, sizes: &[Size]) -> Option<SizeVar> {
         let alone: FxHashSet<_> = sizes.iter().filter_map(Size::as_var).collect();
         let is_in_doubt =

@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 
 pub struct Index {
     file: FileId,
-    /// Every name in the file that means something, by where it ends.
+    /// Every name in the file that resolves to something, keyed by the byte where it ends.
     pub occurrences: BTreeMap<u32, Occurrence>,
     /// The top-level definitions of all files whose schemes are known, by the spans of their names.
     pub definitions: FxHashMap<Span, DefId>,
@@ -22,7 +22,7 @@ pub struct Index {
     /// What may follow `module.`, for each module in `visible`.
     pub members: FxHashMap<Name, Vec<Symbol>>,
     cursor: Option<u32>,
-    /// The types that are still in the store, by the keys of `occurrences`.
+    /// The types that are still being inferred, with the same keys as `occurrences`.
     unsolved: BTreeMap<u32, Ty>,
 }
 
@@ -30,27 +30,27 @@ pub struct Index {
 pub struct Symbol {
     pub name: Name,
     pub namespace: Namespace,
-    /// The name where it is bound. For a module, the start of its file.
+    /// The span of the name's binder. For a module, the start of its file.
     pub binder: Span,
 }
 
 pub struct Occurrence {
     pub span: Span,
     pub symbol: Symbol,
-    /// Whether a local `let` gives this name a value, here.
+    /// Whether this occurrence is the binder of a local `let` with a value.
     pub binds_value: bool,
     ty: Option<Known>,
 }
 
 enum Known {
-    /// Over the variables of this top-level definition.
+    /// A solved type, in terms of this top-level definition's variables.
     Exactly(DefId, Type),
-    /// As a message would show it, in a definition that has an error.
+    /// The type's text as an error would show it, in a definition that failed to check.
     Roughly(String),
 }
 
 impl Occurrence {
-    /// With the sizes and types of this very use, named as in the enclosing signature.
+    /// The type as instantiated at this use, with variables named as in the enclosing signature.
     pub fn type_text(&self, program: &Program) -> Option<String> {
         match self.ty.as_ref()? {
             Known::Exactly(within, ty) => Some(print::type_within(program, *within, ty)),
@@ -104,7 +104,7 @@ impl Checker<'_> {
         }
     }
 
-    /// The `name` of `module.name`.
+    /// Records the `name` of `module.name` in the index.
     pub(super) fn note_member(&mut self, module: Ident, name: Ident) {
         if self.active_index().is_some()
             && let Some(&Meaning::Module(file)) = self.scope.get(Namespace::Module, module.name)
@@ -115,13 +115,13 @@ impl Checker<'_> {
         }
     }
 
-    /// The name in a `val` stands for that of its definition.
+    /// Records the name in a `val` as a reference to its definition.
     pub(super) fn note_signature(&mut self, val: Ident, definition: Ident) {
         let symbol = Symbol { name: val.name, namespace: Namespace::Term, binder: definition.span };
         self.active_index().map(|index| index.add(val.span, symbol));
     }
 
-    /// The type of the name that ends this span.
+    /// Records the type of the name that ends this span.
     pub(super) fn note_type(&mut self, span: Span, ty: Ty) {
         self.active_index().map(|index| index.unsolved.insert(span.end, ty));
     }
@@ -140,7 +140,7 @@ impl Checker<'_> {
         self.scope.journal.get_or_insert_default();
     }
 
-    /// Called after each declaration, while its store lasts.
+    /// Called after each declaration, before its store is dropped.
     pub(super) fn note_end(&mut self) {
         for (end, ty) in self.take_unsolved(0, u32::MAX) {
             let text = self.show(ty);
@@ -193,7 +193,7 @@ impl Checker<'_> {
         }
     }
 
-    /// The last first, as it shadows the others.
+    /// A module's exported terms, last first, as a later one shadows an earlier one.
     fn members(&self, module: FileId) -> Vec<Symbol> {
         let terms = self.exports(module).rev().filter(|export| export.namespace == Namespace::Term);
         terms.filter(|term| self.exported(module, term.ident.name).is_some()).map(symbol).collect()

@@ -1,4 +1,4 @@
-//! Uses of names: each use of a scheme takes a copy of its type, with new variables.
+//! Instantiation: each use of a scheme copies its type with fresh variables.
 
 use super::channels::Protocol;
 use super::class::Kinds;
@@ -13,7 +13,7 @@ use crate::typed::{
 };
 use rustc_hash::FxHashMap;
 
-/// One for each variable of a scheme.
+/// What a use substitutes for each variable of a scheme.
 #[derive(Default)]
 pub(super) struct Arguments {
     pub sizes: Vec<Size>,
@@ -22,7 +22,7 @@ pub(super) struct Arguments {
 }
 
 impl Arguments {
-    /// The variables of a top-level scheme are numbered in a row.
+    /// The argument for `var`. A top-level scheme's variables are numbered consecutively.
     pub fn type_for(&self, var: TypeVar, scheme: &Scheme) -> Ty {
         self.types[var.index() - scheme.types[0].var.index()]
     }
@@ -133,7 +133,8 @@ impl Checker<'_> {
         self.import_type(scheme.written(), scheme, arguments)
     }
 
-    /// Copies part of a top-level scheme, whose variables of each sort are numbered in a row.
+    /// Instantiates part of a top-level scheme, whose variables of each sort are numbered
+    /// consecutively.
     pub(super) fn import_type(&mut self, ty: &Type, scheme: &Scheme, arguments: &Arguments) -> Ty {
         let size = |checker: &mut Self, size: &Size| {
             let argument = |var: SizeVar| &arguments.sizes[var.index() - scheme.sizes[0].index()];
@@ -170,7 +171,7 @@ impl Checker<'_> {
         if draft.sizes.is_empty() && draft.types.is_empty() && draft.effects.is_empty() {
             return (draft.ty, arguments);
         }
-        // Copying is safe only for a type within the limits.
+        // Walk the type first to check the limits, since copying is safe only within them.
         self.store.parts(draft.ty);
         if self.stops_at_limit(span) {
             return (self.error_type(), arguments);
@@ -202,7 +203,8 @@ impl Checker<'_> {
         (instance, arguments)
     }
 
-    /// All uses share a `_`, so it must not have come to mention a variable that a use replaces.
+    /// Checks the recursive uses again, now that each `_` of the `val` is solved. All uses share a
+    /// `_`, so its solution must not mention a variable that a use instantiates.
     pub(super) fn check_early_uses(&mut self) {
         for EarlyUse { scheme, renaming, instance, span } in
             std::mem::take(&mut self.state.early_uses)
@@ -236,7 +238,8 @@ impl Checker<'_> {
         self.copy(ty, renaming)
     }
 
-    /// The copy exists before its parts do, as they may lead back to it.
+    /// Copies a protocol. The copy's node is created before its parts, as they may refer back to
+    /// it.
     fn copy_protocol(&mut self, ty: Ty, protocol: Protocol, renaming: &Renaming) -> Ty {
         if let Some(&known) = self.state.channels.copies.get(&ty) {
             return known;

@@ -12,7 +12,7 @@ use crate::typed::{Expr, ExprKind, LocalId, Name, Pattern, Size};
 /// The names of a pattern, which are not yet in scope.
 pub(super) type Locals = Vec<(Ident, Local)>;
 
-/// The type of the value that a pattern receives, and where that comes from.
+/// The type of the value that a pattern matches, if it is known, and where that value comes from.
 pub(super) type Given = Option<(Ty, Option<Span>)>;
 
 pub(super) fn binding(pattern: Pattern, value: Expr, body: Typed, span: Span) -> Typed {
@@ -26,7 +26,7 @@ impl Checker<'_> {
         LocalId::new(self.program.local_names.len() - 1)
     }
 
-    /// The pattern, and the type of what it receives.
+    /// Checks a pattern, and returns it with the type that it matches. Adds its names to `locals`.
     pub(super) fn pattern(
         &mut self,
         pattern: &tree::Pattern,
@@ -101,7 +101,7 @@ impl Checker<'_> {
         }
     }
 
-    /// The body of a binding, whose names have been bound since `mark`.
+    /// Checks the body of a `let`, and then removes the names bound since `mark` from the scope.
     fn body(&mut self, body: &tree::Expr, mark: usize, expected: Option<Expected>) -> Typed {
         let typed = self.expression(body, expected);
         self.scope.restore(mark);
@@ -217,8 +217,8 @@ impl Checker<'_> {
         Typed::new(ExprKind::LetSize { size, value, body: Box::new(expr) }, ty, span)
     }
 
-    /// Opens the scope of local sizes. The type of its result is made outside, so that it cannot
-    /// mention them.
+    /// Enters the scope of local sizes. The result type is created outside it, so that those sizes
+    /// cannot escape.
     fn enter_sizes(&mut self, expected: Option<Expected>) -> Expected {
         let outside =
             expected.unwrap_or_else(|| Expected::new(self.fresh_type(), Reason::Inferred));

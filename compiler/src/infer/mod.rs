@@ -60,7 +60,8 @@ pub fn check(
     if diagnostics.is_empty() { Ok(program) } else { Err(diagnostics) }
 }
 
-/// As [`check`], for editors. After an error, the program serves only to read the index.
+/// As [`check`], and also builds the index that editors use. After an error, the program is good
+/// only for reading the index.
 pub fn survey(
     sources: &mut Sources,
     root: FileId,
@@ -118,7 +119,7 @@ fn check_with(
     (program, diagnostics, index)
 }
 
-/// The number of definitions and local sizes around a place.
+/// The nesting depth of a scope: the number of enclosing definitions and local sizes.
 type Level = u32;
 
 struct Checker<'a> {
@@ -128,7 +129,7 @@ struct Checker<'a> {
     diagnostics: Vec<Diagnostic>,
     index: Option<Index>,
     modules: module::Modules,
-    /// By [`DefId`].
+    /// Indexed by [`DefId`].
     facts: Vec<Facts>,
     strings: FxHashMap<String, usize>,
     variables: finish::VariableCounts,
@@ -138,7 +139,8 @@ struct Checker<'a> {
 
     store: Store,
     level: Level,
-    /// Counts errors and uses of what they broke. While it grows, missing facts are no errors.
+    /// Counts errors, and uses of what an error broke. A check that sees this count grow does not
+    /// report missing information, which would be a follow-on error.
     faults: usize,
     naming: annotation::Naming,
     equations: Vec<sizes::Equation<SizeClash>>,
@@ -152,21 +154,21 @@ struct Facts {
     optional: Vec<bool>,
     /// Whether calling it is impure whatever its arguments are.
     is_impure: bool,
-    /// The first impure thing that its body names.
+    /// The first impure function that its body uses, for error messages.
     impurity: Option<Mention>,
 }
 
-/// What else lasts for one top-level declaration.
+/// The state that, like the store, lasts for one top-level declaration.
 #[derive(Default)]
 struct State {
     drafts: FxHashMap<DefId, Draft>,
-    /// The effects of the calls so far in the enclosing functions, but for those known to be pure.
+    /// The effects of the calls so far in the enclosing functions, except those known to be pure.
     calls: Vec<Formula>,
     /// The `a` of each `a; b` whose effect is not yet known.
     statements: Vec<(Formula, explain::Statement)>,
     coercions: Vec<coercion::Coercion>,
     holes: Vec<coercion::Hole>,
-    /// A variable of a `val` and its instance, in a recursive call.
+    /// Each variable of a `val` that a recursive call instantiates, with its instance and the call.
     early_instances: Vec<(Ty, Ty, Span)>,
     early_uses: Vec<instance::EarlyUse>,
     /// The uses of impure functions.
@@ -180,7 +182,7 @@ struct State {
     channels: channels::Log,
 }
 
-/// A scheme whose type is still in the store.
+/// A type scheme that is still being inferred, so that its type is a node of the store.
 #[derive(Clone)]
 struct Draft {
     ty: Ty,
@@ -191,7 +193,7 @@ struct Draft {
     is_generalised: bool,
 }
 
-/// An expression, and the type by which its context sees it, which may be a supertype of its own.
+/// An expression, and its type in its context, which may be a supertype of its own.
 struct Typed {
     expr: Expr,
     ty: Ty,
@@ -203,17 +205,17 @@ impl Typed {
     }
 }
 
-/// How the core refers to the store until `finish`.
+/// Encodes a node of the store as a core type, which `finish` later replaces by the solved type.
 fn placeholder(ty: Ty) -> Type {
     Type::Var(TypeVar(ty.0))
 }
 
-/// What a context asks of an expression.
+/// The type that a context expects of an expression, and why.
 #[derive(Clone, Copy)]
 struct Expected {
     ty: Ty,
     reason: Reason,
-    /// Whether the reason speaks of something larger, of which the expression is a part.
+    /// Whether `reason` is about an enclosing expression, of which this one is a part.
     is_part: bool,
 }
 
@@ -263,7 +265,8 @@ impl Checker<'_> {
         let effects = &mut self.store.effects;
         let mut calls: Vec<_> =
             self.state.calls.drain(mark..).map(|e| effects.resolve(e)).collect();
-        // In the order of their variables, each joins the conjunction at its root.
+        // Sort by variable, so that each `and` only adds a node at the root of the decision
+        // diagram.
         calls.sort_by_key(|&call| effects.formulas.branch(call).map(|(var, ..)| var));
         calls.into_iter().fold(Formula::PURE, |all, call| effects.formulas.and(call, all))
     }

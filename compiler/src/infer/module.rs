@@ -27,9 +27,9 @@ pub(super) struct Modules {
 pub(super) struct File {
     pub id: FileId,
     is_root: bool,
-    /// Then an unknown name may be one of the missing module's.
+    /// If an import failed, an unknown name may belong to the missing module.
     pub has_broken_import: bool,
-    /// Whether it has imported the module of channels, however indirectly.
+    /// Whether the file imports the `channel` module, directly or indirectly.
     pub has_channels: bool,
     /// The last top-level definition of each name.
     pub definitions: FxHashMap<Name, Span>,
@@ -201,14 +201,15 @@ impl Checker<'_> {
         }
     }
 
-    /// The library hides none of the prelude's names: `linalg.trace` leaves `trace` as it is.
+    /// Whether a library module's `name` gives way to the prelude's. Library modules never shadow
+    /// the prelude: importing `linalg.trace` leaves `trace` as it is.
     fn yields_to_prelude(&self, module: FileId, name: Name) -> bool {
         let prelude = self.modules.prelude.filter(|&prelude| prelude != module);
         self.sources.file(module).is_library
             && prelude.is_some_and(|prelude| self.modules.qualified.contains_key(&(prelude, name)))
     }
 
-    /// An imported module whose definition of this name has yielded to the prelude's.
+    /// An imported module whose definition of `name` is hidden by the prelude's.
     pub(super) fn yielding_module(&self, name: Name) -> Option<Name> {
         self.scope.bindings().find_map(|binding| match binding.meaning {
             Meaning::Module(id) if self.yields_to_prelude(id, name) => {
@@ -272,7 +273,7 @@ impl Checker<'_> {
         let vals: Vec<_> =
             group.definitions.iter().map(|def| signatures.remove(&def.name.name)).collect();
         if vals.iter().any(|val| matches!(val, Some(None))) {
-            // Without the names that its signature binds, the definition cannot be judged.
+            // The definition cannot be checked without the names that its broken signature binds.
             for definition in group.definitions {
                 self.scope.bind(Namespace::Term, definition.name, Meaning::Broken);
             }
@@ -327,7 +328,7 @@ impl Checker<'_> {
     }
 
     fn alias(&mut self, name: Ident, params: &[AliasParam], body: &tree::Type) {
-        // Messages and printed signatures would have no way to speak of the hidden type.
+        // Messages and printed signatures could not name a built-in type that an alias shadows.
         let text = self.name(name.name);
         let is_protocol = self.file.has_channels && matches!(text, "end" | "dual");
         if scalar_named(text).is_some() || text == "complex" || is_protocol {

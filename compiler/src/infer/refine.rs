@@ -17,8 +17,8 @@ impl Store {
         slot.lower.iter().chain(&slot.upper).copied().filter(|&other| self.is_undecided(other))
     }
 
-    /// Decides the undecided variables `inner`, but for those that edges tie to an enclosing
-    /// definition, which are left to it. What the definition receives is never refined.
+    /// Solves the undecided variables `inner`, except those that subtyping edges connect to an
+    /// enclosing definition, which are left to it. The types in `received` are never refined.
     pub(super) fn propagate(&mut self, mut inner: Vec<Ty>, received: &[Ty], outer: Level) {
         let is_tied = |&var: &Ty| self.neighbours(var).any(|other| self[other].level <= outer);
         let mut tied: Vec<_> = inner.iter().copied().filter(is_tied).collect();
@@ -40,7 +40,7 @@ impl Store {
             bounds.extend(lower.map(|&bound| (var, bound)));
         }
         self.raise(bounds, &mut values, int);
-        // What no bound reaches is `int` too, and so is all above it.
+        // A variable without a lower bound is `int` too, and so are all its supertypes.
         let unreached = inner.iter().filter(|var| !values.contains_key(var));
         self.raise(unreached.map(|&var| (var, int)).collect(), &mut values, int);
         for var in inner {
@@ -48,7 +48,8 @@ impl Store {
         }
     }
 
-    /// Raises each variable to a lower bound, and then those above it. Each moves at most twice.
+    /// Propagates lower bounds upwards along the edges. Each variable changes at most twice: to a
+    /// refinement, and then to `int`.
     fn raise(&mut self, mut work: Vec<(Ty, Ty)>, values: &mut FxHashMap<Ty, Ty>, int: Ty) {
         while let Some((var, bound)) = work.pop() {
             let value = match values.get(&var).copied() {

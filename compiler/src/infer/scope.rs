@@ -35,7 +35,7 @@ pub(super) enum Meaning {
 pub(super) struct Local {
     pub id: LocalId,
     pub ty: Ty,
-    /// Of the value, if a `let` binds it.
+    /// The span of the value, if a `let` binds this local.
     pub value: Option<Span>,
 }
 
@@ -57,7 +57,7 @@ pub(super) type Key = (Namespace, Name);
 #[derive(Clone)]
 pub(super) struct Binding {
     pub namespace: Namespace,
-    /// The name where it is bound.
+    /// The name at its binder.
     pub ident: Ident,
     pub meaning: Meaning,
 }
@@ -73,7 +73,7 @@ impl Binding {
 pub(super) struct Scope {
     visible: FxHashMap<Key, Binding>,
     shadowed: Vec<(Key, Option<Binding>)>,
-    /// The bindings that the index has yet to see, if it wants them.
+    /// The bindings that the editor's index has not yet recorded, or `None` without an index.
     pub journal: Option<Vec<Binding>>,
 }
 

@@ -35,7 +35,7 @@ pub(super) struct SizeVariable {
     is_in_product: bool,
 }
 
-/// `zero = 0`, for a reason that the solver hands back on failure.
+/// The equation `zero = 0`, with a `reason` that the solver returns if it fails.
 #[derive(Clone)]
 pub(super) struct Equation<R> {
     pub zero: Size,
@@ -45,7 +45,7 @@ pub(super) struct Equation<R> {
     pub split_by: Option<SizeVar>,
 }
 
-/// Steps that could hinder others come last.
+/// The priority of a solver step, best first. Steps that could block others come last.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rank {
     FixesOrRenames,
@@ -73,7 +73,7 @@ pub(super) struct Outcome<R> {
 #[derive(Default)]
 pub(super) struct Sizes {
     vars: Vec<SizeVariable>,
-    /// Whether a polynomial went past a limit. From then on, results mean nothing.
+    /// Whether a polynomial exceeded a limit. From then on, results are meaningless.
     pub has_overflowed: bool,
 }
 
@@ -227,7 +227,7 @@ impl Sizes {
                 continue;
             };
             let Some(rank) = self.rank(var, &value) else { continue };
-            // Of equal ranks, `a := b+c` reads better than `b := a-c`.
+            // Break ties by readability: `a := b+c` is better than `b := a-c`.
             let negatives = value.terms().iter().filter(|term| term.1 < 0).count();
             let key = (rank, negatives, Reverse(var));
             if best.as_ref().is_none_or(|(known, _)| key < *known) {
@@ -246,7 +246,8 @@ impl Sizes {
             .map_or(Step::Stuck, |factor| Step::Split(rigid, [factor, without]))
     }
 
-    /// `None` if the value has a rigid size that is out of the variable's scope.
+    /// The rank of the step `var := value`, or `None` if `value` has a rigid size that is out of
+    /// `var`'s scope.
     fn rank(&self, var: SizeVar, value: &Size) -> Option<Rank> {
         let is_inner = |other: &SizeVar| self[*other].level > self[var].level;
         if value.vars().filter(is_inner).any(|other| self[other].is_rigid) {
@@ -320,7 +321,7 @@ fn divide(q: &Size, p: &Size) -> Option<Size> {
     }
 }
 
-/// The gcd of the coefficients, but for the constant term.
+/// The gcd of the coefficients, except the constant term.
 pub(super) fn content(size: &Size) -> u64 {
     let coefficients = size.terms().iter().filter(|term| !term.0.is_empty());
     coefficients.fold(0, |mut a, term| {

@@ -1,7 +1,8 @@
 //! The types of one top-level declaration while it is inferred.
 //!
-//! A constraint between two variables waits as an edge. Variables joined by edges have the same
-//! skeleton, and share one [`Skeleton`] that knows what is asked of it.
+//! A subtyping constraint between two variables is deferred as an edge. Variables joined by edges
+//! have the same skeleton (the type without its sizes and refinements), and share one [`Skeleton`]
+//! that records the requirements on it.
 
 use super::Level;
 use super::channels::Protocol;
@@ -16,7 +17,7 @@ use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 use std::rc::Rc;
 
-/// No type has more nodes, or is deeper.
+/// The limits on a type's number of nodes and on its depth.
 pub(super) const MAX_TYPE_SIZE: usize = 20_000;
 pub(super) const MAX_TYPE_DEPTH: usize = 500;
 
@@ -28,7 +29,7 @@ pub(super) type Edges = SmallVec<[Ty; 4]>;
 pub(super) enum Node {
     /// A variable of which not even the skeleton is known.
     Open,
-    /// An `int`, or a refinement of it.
+    /// An `int` whose refinement (index, size or none) is not yet known.
     Undecided,
     /// A variable that is solved.
     Link(Ty),
@@ -52,7 +53,7 @@ pub(super) struct Rigid {
     pub name: Option<Name>,
     pub kinds: Kinds,
     pub is_element: bool,
-    /// Then its class is not inferred.
+    /// Whether a `val` declares the variable. If so, its class is fixed and is not inferred.
     pub is_from_val: bool,
 }
 
@@ -71,7 +72,7 @@ pub(super) struct Slot {
 #[derive(Clone)]
 pub(super) struct Skeleton {
     pub members: Edges,
-    /// The least level of a member.
+    /// The lowest level of any variable with this skeleton.
     pub level: Level,
     pub kinds: Kinds,
     pub is_element: bool,
@@ -85,7 +86,7 @@ pub(super) struct Store {
     pub pending: Vec<Ty>,
     pub sizes: Sizes,
     pub effects: Effects,
-    /// Whether a type went past a limit. From then on, results mean nothing.
+    /// Whether a type exceeded a limit. From then on, results are meaningless.
     pub has_overflowed: bool,
 }
 
@@ -130,7 +131,7 @@ impl Store {
         ty
     }
 
-    /// Follows links.
+    /// Follows the links of solved variables to their representative, as in union-find.
     pub fn find(&self, mut ty: Ty) -> Ty {
         while let Node::Link(next) = self[ty].node {
             ty = next;
@@ -196,7 +197,7 @@ impl Store {
 
     fn walk(&mut self, ty: Ty, enters_protocols: bool) -> Vec<(Ty, bool)> {
         let (mut parts, mut entered) = (Vec::new(), FxHashSet::default());
-        // A position in a protocol has no sign.
+        // A position inside a protocol has no polarity.
         let mut work: SmallVec<[_; 8]> = smallvec![(ty, Some(false), 0)];
         while let Some((ty, is_negative, depth)) = work.pop() {
             self.has_overflowed |= parts.len() > MAX_TYPE_SIZE || depth > MAX_TYPE_DEPTH;

@@ -1,9 +1,10 @@
-//! Subtyping constraints, taken apart as they arrive.
+//! Decomposes subtyping constraints as they arrive.
 //!
-//! This is the first two solving steps. Skeletons are unified: a variable that meets a constructor
-//! takes a copy of it with new variables below. Needed refinements follow edges: `x <: [n]` makes
-//! `x` an index, and `int <: x` makes it `int`, while `[n] <: x` only waits. Sizes that must be
-//! equal become equations, of which the simplest are solved at once.
+//! This does the first two solving steps. First, skeletons are unified: a variable that meets a
+//! constructor becomes a copy of it with fresh variables inside. Second, required refinements
+//! propagate along edges: `x <: [n]` makes `x` an index, and `int <: x` makes it `int`, while
+//! `[n] <: x` is deferred. Sizes that must be equal become equations, of which the simplest are
+//! solved at once.
 
 use super::class::Kinds;
 use super::explain::{Clash, Fault, Site, SizeClash};
@@ -20,7 +21,8 @@ const MAX_STEPS: usize = 1_000_000;
 /// How many waiting equations are looked at again when a size is fixed.
 const RECENT_EQUATIONS: usize = 4;
 
-/// `lower <: upper`. If it is flipped, `upper` is part of what was found.
+/// The constraint `lower <: upper`. `is_flipped` marks a contravariant position, where `upper` is
+/// part of the type found and not of the type expected.
 #[derive(Clone, Copy)]
 pub(super) struct Pair {
     pub lower: Ty,
@@ -147,7 +149,8 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// A matrix given for a vector is a wrong type, whatever its length.
+    /// Whether one type is an array and the other a scalar. A matrix given for a vector is then
+    /// reported as a wrong type, not a wrong length.
     fn differ_in_rank(&self, a: Ty, b: Ty) -> bool {
         matches!(
             (self.store.node(a), self.store.node(b)),
@@ -160,7 +163,7 @@ impl Checker<'_> {
         self.store[upper].lower.push(lower);
     }
 
-    /// Keeps an error from causing others through a variable that it would have solved.
+    /// After an error, binds an unsolved variable to the error type, to prevent follow-on errors.
     fn poison(&mut self, ty: Ty) {
         self.faults += 1;
         if let Node::Open = self.store[ty].node {
@@ -209,8 +212,9 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Lets sizes flow from arguments to results before a result meets its annotation, so that a
-    /// mismatch shows there. All else waits for the end of the definition.
+    /// Solves recent simple equations early, so that sizes flow from arguments to a result before
+    /// it meets its annotation, and a mismatch is reported there. All other equations wait for the
+    /// end of the definition.
     fn revisit_recent_equations(&mut self) {
         let sizes = &mut self.store.sizes;
         for equation in &self.equations[self.equations.len().saturating_sub(RECENT_EQUATIONS)..] {
@@ -258,7 +262,8 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Lengths and effects are invariant, so the whole skeleton shares them.
+    /// Copies the constructor of `model` for each member of a skeleton. Lengths and effects are
+    /// invariant, so all members share them.
     fn copy_constructor(&mut self, open: Ty, model: Ty, span: Span, work: &mut Work) {
         let Skeleton { level, kinds, is_element, .. } = *self.store.skeleton(open);
         let mut node = self.store[model].node.clone();
@@ -292,8 +297,8 @@ impl Checker<'_> {
         }
     }
 
-    /// Whether the top of a type is among `kinds`, and may be an element if that is asked.
-    /// Variables remember what was asked of them.
+    /// Checks that the outermost constructor of `ty` is among `kinds` and, with `is_element`, that
+    /// an array may hold it. On a variable, records these requirements.
     pub(super) fn admit(&mut self, ty: Ty, kinds: Kinds, is_element: bool) -> Result<(), Fault> {
         let ty = self.store.find(ty);
         let was_element = match self.store[ty].node {

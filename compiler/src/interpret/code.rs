@@ -24,7 +24,7 @@ pub(super) struct Function<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) enum Binder<'a> {
-    /// For a variable that nothing uses, too.
+    /// `_`, or a variable that is never used.
     Discard,
     Slot(Slot),
     /// The parts of a tuple, or the lengths and contents of a `[?]` array.
@@ -34,7 +34,7 @@ pub(super) enum Binder<'a> {
 #[derive(Clone, Copy)]
 pub(super) enum Target {
     Function(FunctionId),
-    /// Its first `extra` inputs tell what it must know of its type.
+    /// The first `extra` inputs carry the type information that the intrinsic needs.
     Intrinsic {
         intrinsic: Intrinsic,
         extra: usize,
@@ -111,7 +111,7 @@ pub(super) struct Branch<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct SizeCode<'a> {
     pub size: &'a Size,
-    /// One for each of `size.vars()`.
+    /// The slot of each of `size.vars()`.
     pub slots: &'a [Slot],
     pub span: Span,
 }
@@ -122,7 +122,7 @@ pub(super) enum TypeCode<'a> {
     Scalar(ScalarType),
     /// The complex type whose parts have the type in this slot.
     Complex(Slot),
-    /// Any other type, by the array lengths and the type variables in it.
+    /// Any other type, represented by the array lengths and the type variables in it.
     Compound {
         lengths: &'a [SizeCode<'a>],
         variables: &'a [Slot],

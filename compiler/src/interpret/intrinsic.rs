@@ -14,7 +14,8 @@ use std::mem::take;
 use std::rc::Rc;
 
 impl Machine<'_> {
-    /// Its inputs are on the stack from `start`, with those that its type gives first.
+    /// Runs an intrinsic. Its inputs are on the stack from `start`, with the type information
+    /// first.
     #[inline(never)]
     pub fn intrinsic(&mut self, intrinsic: Intrinsic, start: usize, span: Span) -> Outcome<Value> {
         match intrinsic {
@@ -73,7 +74,7 @@ impl Machine<'_> {
             Intrinsic::Trace => {
                 let [label, value] = self.inputs(start);
                 let (label, shown) = (self.show(&label), self.show(&value));
-                // A trace may be dropped.
+                // A trace that cannot be written is no failure.
                 let _ = write_line(io::stderr(), format_args!("{label}: {shown}"));
                 Ok(value)
             }

@@ -11,7 +11,8 @@ use bumpalo::Bump;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeSet;
 
-/// The functions that a top-level definition needs, and its own.
+/// Lowers the top-level definition `root` and all that it uses. Returns the functions and the
+/// root's id.
 pub(super) fn lower<'a>(
     program: &'a Program,
     root: DefId,
@@ -47,7 +48,7 @@ pub(super) enum Variable {
 pub(super) struct Lowering<'a> {
     program: &'a Program,
     pub arena: &'a Bump,
-    /// Empty while it is being lowered.
+    /// An entry is `None` while that function is being lowered.
     functions: Vec<Option<Function<'a>>>,
     definitions: FxHashMap<DefId, FunctionId>,
     /// The definitions that are not at top level.
@@ -60,7 +61,7 @@ pub(super) struct Lowering<'a> {
 #[derive(Default)]
 struct Frame {
     slots: FxHashMap<Variable, Slot>,
-    /// Those that the code after this point uses.
+    /// The live variables: those that the code after this point uses.
     live: BTreeSet<Variable>,
 }
 
@@ -211,7 +212,7 @@ impl<'a> Lowering<'a> {
                 let binder = self.pattern(pattern);
                 Code::Let { binder, value: self.boxed(value), body }
             }
-            // Local definitions are closed where they are used.
+            // A local definition's closure is built at each use, not here.
             ExprKind::Define { definitions, body } => {
                 self.locals.extend(definitions);
                 self.expr(body)

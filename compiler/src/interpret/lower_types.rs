@@ -1,4 +1,4 @@
-//! Turns sizes and types into the code that computes what a run must know of them.
+//! Lowers sizes and types to code that computes the information about them needed at run time.
 
 use super::code::{Code, Coercion, Refinement, SizeCode, TypeCode};
 use super::lower::{Lowering, Variable};

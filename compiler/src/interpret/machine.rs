@@ -16,7 +16,7 @@ use std::rc::Rc;
 /// The machine's own stack grows by segments, to 1 GiB.
 const STACK_SEGMENT: usize = 64 << 20;
 const MAX_STACK_SEGMENTS: usize = 16;
-/// More than lies between two looks at the stack, and than `with_stack` asks for.
+/// Exceeds both the stack used between two checks of it and the margin that `with_stack` asks for.
 const STACK_MARGIN: usize = 512 << 10;
 
 pub(super) struct Machine<'a> {
@@ -49,7 +49,7 @@ struct Call {
 
 enum Flow {
     Done(Value),
-    /// The value is that of a call that has all its inputs.
+    /// A tail call that has all its inputs, and whose result is the value.
     Tail(Call),
 }
 
@@ -100,7 +100,8 @@ impl<'a> Machine<'a> {
         self.settle(flow)
     }
 
-    /// Starts a call of a closure. One that has no other owner gives up what it holds.
+    /// Starts a call of a closure, by pushing its captured inputs. If it has no other owner, it is
+    /// dropped, so those inputs are not shared.
     fn open(&mut self, function: Value, span: Span) -> Call {
         let Value::Closure(closure) = function else { unreachable!("only functions are applied") };
         let start = self.stack.len();
@@ -116,7 +117,8 @@ impl<'a> Machine<'a> {
         self.stack.len() - call.start == arity
     }
 
-    /// Before another argument: a call that has all its inputs runs, and its result takes over.
+    /// Prepares for another argument. If the call is already saturated, runs it, and starts a call
+    /// of the function that it returns.
     fn make_room(&mut self, call: Call) -> Outcome<Call> {
         if !self.is_saturated(call) {
             return Ok(call);
@@ -125,7 +127,7 @@ impl<'a> Machine<'a> {
         Ok(self.open(function, call.span))
     }
 
-    /// After the last argument.
+    /// After the last argument: a saturated call becomes a tail call, and any other a closure.
     fn finish(&mut self, call: Call) -> Flow {
         if self.is_saturated(call) {
             return Flow::Tail(call);
@@ -187,7 +189,7 @@ impl<'a> Machine<'a> {
         self.tail(&function.body, frame)
     }
 
-    /// A table at top level is computed once, however often it is named.
+    /// Evaluates a top-level constant, once for each set of sizes and types.
     fn constant(&mut self, id: FunctionId, start: usize) -> Outcome<Value> {
         let instance = self.stack[start..].iter().map(|input| match input {
             Value::Type(facts) => Instance::Type(*facts),
@@ -284,7 +286,8 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// All but variables and control. Kept apart, so that the frames of a recursion are small.
+    /// Evaluates everything except variables and control flow. Not inlined, to keep the stack
+    /// frames of a recursion small.
     #[inline(never)]
     fn construct(&mut self, code: &Code, frame: usize) -> Outcome<Value> {
         Ok(match *code {
@@ -332,7 +335,8 @@ impl<'a> Machine<'a> {
         })
     }
 
-    /// The array of a `for`. If it is vast and has no elements, its first row stands for all.
+    /// Builds the array of a `for`. If it has very many rows and they are empty, only the first is
+    /// computed.
     fn tabulate(
         &mut self,
         ty: TypeFacts,
@@ -382,7 +386,8 @@ impl<'a> Machine<'a> {
     }
 }
 
-/// `stacker` panics if the system refuses it a segment. The second is for the values meanwhile.
+/// Whether there is memory for a new stack segment, since `stacker` panics if not. Asks for twice
+/// that, to leave room for values.
 fn has_room_for_a_segment() -> bool {
     let mut probe = Vec::<u8>::new();
     std::hint::black_box(&mut probe).try_reserve_exact(2 * STACK_SEGMENT).is_ok()

@@ -45,7 +45,8 @@ fn out_of_memory(purpose: &str) -> Stop {
 fn arguments(entry: &Entry, inputs: &Inputs) -> Option<Vec<Value>> {
     let size_value = |size: &Size| {
         let position = |var| entry.sizes.iter().take_while(|size| size.var != var).count();
-        // The true value fits, as it was an argument or comes from pins.
+        // Wrapping arithmetic is exact here: the true value fits, as it was an argument or comes
+        // from pinned sizes.
         size.substitute(|var| Size::constant(inputs.sizes[position(var)])).constant_term()
     };
     let mut values: Vec<Value> = inputs.sizes.iter().map(|&size| Value::int(size)).collect();

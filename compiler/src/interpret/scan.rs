@@ -38,7 +38,7 @@ fn add(
     let [tier, above @ ..] = tiers else { unreachable!("the top tier's block never closes") };
     let is_top = above.is_empty();
     let (block, place) = if is_top { (0, index) } else { (index / SCAN_BLOCK, index % SCAN_BLOCK) };
-    // The very first block goes on from the neutral element.
+    // The very first block starts from the neutral element, and any other from its first term.
     let opens = place == 0 && (block > 0 || !is_lowest);
     tier.part = if opens { term } else { join(&tier.part, term)? };
     if !is_top && place == SCAN_BLOCK - 1 {

@@ -1,7 +1,7 @@
-//! Channels and `fork`. Each thread has a machine and a stack of its own, but they take turns: only
-//! the one that has the turn touches any value. So a run is the same every time.
+//! Channels and `fork`. Each thread has its own machine and stack, but they are scheduled
+//! cooperatively: only the one that has the turn touches any value. So runs are deterministic.
 //!
-//! As in compiled code, a channel is a chain of links, and an endpoint is the number of one.
+//! As in compiled code, a channel is a chain of links, and an endpoint is the index of a link.
 
 use super::checks::{Failure, Outcome};
 use super::code::Function;
@@ -21,7 +21,7 @@ use std::thread::{self, Scope};
 
 /// A thread that never waits gives up its turn after this many operations.
 const TURN: usize = 256;
-/// The links grow by so many between two looks at the memory that is left.
+/// Available memory is checked each time this many links have been added.
 const LINKS_PER_LOOK: usize = 32;
 /// Small, so that many threads fit under `ulimit -v`. A deep recursion moves on to new segments.
 const STACK_BYTES: usize = 2 << 20;
@@ -39,7 +39,7 @@ pub(super) struct State {
     links: Vec<Link>,
     free_links: Vec<usize>,
     ready: VecDeque<Sleeper>,
-    /// By the link that they wait at.
+    /// The threads that wait for a message, keyed by the link that they wait at.
     waiting: BTreeMap<usize, (Sleeper, Span)>,
     operations: usize,
     failure: Option<String>,
@@ -140,7 +140,7 @@ impl<'a> World<'a> {
         }
     }
 
-    /// Puts this thread where another will find it, and returns once it has the turn again.
+    /// Adds this thread to a queue with `enlist`, yields, and returns once it has the turn again.
     fn sleep(&self, enlist: impl FnOnce(&mut State, Sleeper)) {
         let own = Sleeper { thread: thread::current(), has_turn: Arc::default() };
         enlist(&mut self.state.borrow_mut(), own.clone());
@@ -181,13 +181,13 @@ fn endpoint(link: usize) -> Value {
 }
 
 impl Machine<'_> {
-    /// Fails if another thread has.
+    /// Fails if another thread has failed.
     fn go_on(&self) -> Outcome<()> {
         let failure = self.world.state.borrow().failure.clone();
         failure.map_or(Ok(()), |message| Err(Failure(message.into())))
     }
 
-    /// The inputs are on top of the stack.
+    /// Runs a channel operation, whose inputs are on top of the stack.
     pub fn communicate(&mut self, op: ChannelOp, span: Span) -> Outcome<Value> {
         let (world, last) = (self.world, self.stack.pop().unwrap_or_default());
         let state = || world.state.borrow_mut();

@@ -19,11 +19,11 @@ pub(super) enum Value {
     Type(TypeFacts),
 }
 
-/// All that a run needs to know of a type.
+/// The information about a type that is needed at run time.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct TypeFacts {
     pub scalar: Option<ScalarType>,
-    /// A length in it that no array can have, or else 0.
+    /// A negative or oversized length in this type, or 0 if all its lengths are valid.
     pub bad_length: i64,
 }
 
@@ -44,7 +44,7 @@ pub(super) struct Closure {
 }
 
 impl Drop for Closure {
-    /// A loop can nest closures to any depth.
+    /// Grows the stack as needed, since a loop can nest closures to any depth.
     fn drop(&mut self) {
         crate::with_stack(|| self.inputs.clear());
     }
@@ -88,7 +88,7 @@ impl Value {
         }
     }
 
-    /// The number of arrays of length 0 in a value that holds nothing else.
+    /// The number of empty arrays in a value that holds no scalars, or `None` if it holds any.
     pub fn empty_rows(&self) -> Option<usize> {
         match self {
             Self::Array(rows) if rows.len() == 0 => Some(1),
@@ -121,12 +121,12 @@ impl Value {
     }
 }
 
-/// The contents of an array. The methods that give an `Option` give none if memory is short.
+/// The contents of an array. Methods that return an `Option` return `None` when memory runs out.
 pub(super) enum Elements {
-    /// The low bytes of each word of each scalar.
+    /// Packed scalars: the low bytes of each word of each one.
     Scalars(ScalarType, Vec<u8>),
     Values(Vec<Value>),
-    /// So many of a row that has no elements. All such rows of one type are alike.
+    /// An empty row, and the number of times it repeats. All empty rows of one type are equal.
     EmptyRows(Value, usize),
 }
 
@@ -177,8 +177,8 @@ impl Elements {
                     Self::Scalars(*ty, reserved(length.checked_mul(ty.bytes())?)?)
                 }
                 _ => {
-                    // Rows are allocated one by one, which the system would allow until it kills
-                    // the process. Asking once for all of them gets a refusal.
+                    // Rows are allocated one by one, and overcommit would allow that until the
+                    // process is killed. One request for their total size fails cleanly instead.
                     std::hint::black_box(reserved::<u8>(value.footprint().checked_mul(length)?))?;
                     Self::Values(reserved(length)?)
                 }

@@ -1,8 +1,9 @@
-//! The elementary functions that are inlined, and so vectorised. The others are the runtime's.
+//! The elementary functions that are inlined, and so vectorised. The others call the runtime.
 //!
-//! Each reduces its argument to a short interval, where a Chebyshev interpolant takes over. Each is
-//! within 4 ulp whether or not `a*b + c` is fused. A constant in parts has leading parts so short
-//! that their products with the whole number at hand are exact.
+//! Each reduces its argument to a short interval, and evaluates a Chebyshev interpolant there. Each
+//! is within 4 ulp whether or not `a*b + c` is fused. Constants are split into parts (Cody–Waite
+//! reduction), whose leading parts have so few bits that their products with the reduction's
+//! integer are exact.
 
 use super::Prim::{self, Eq, Le, Lt, Ne};
 use super::recipe::{Recipe, Term};
@@ -11,7 +12,7 @@ use std::cell::RefCell;
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E, LOG10_E};
 use std::sync::LazyLock;
 
-/// For `f32`, then for `f64`.
+/// Coefficients for `f32`, then for `f64`.
 type Table = [&'static [f64]; 2];
 
 /// `(exp r - 1 - r) / r²` for `|r| <= ln 2 / 2`.
@@ -75,7 +76,7 @@ const LN_2_PARTS: Table =
     [&[0.693115234375, 3.1946184945309415e-5], &[0.6931471805592082, 7.371002565167799e-13]];
 const LOG10_2_PARTS: Table =
     [&[0.301025390625, 4.605038981195214e-6], &[0.30102999566361177, 3.694239077158931e-13]];
-/// Both are used in `f64`.
+/// π/2 in parts. The reduction is done in `f64` for both types.
 const HALF_PI_PARTS: Table = [
     &[1.5707963267341256, 6.077100506506192e-11],
     &[1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-21, 8.4784276603689e-32],
@@ -91,7 +92,8 @@ impl Math {
         RECIPES[self as usize][usize::from(ty == ScalarType::F64)].as_ref()
     }
 
-    /// A shorter recipe that gives the same bits in its domain, which bounds a magnitude.
+    /// A shorter recipe that gives the same bits within its domain, which is a bound on the
+    /// argument's magnitude.
     pub fn shortcut(self, ty: ScalarType) -> Option<&'static Recipe> {
         static EXP: LazyLock<[Recipe; 2]> = LazyLock::new(|| {
             [ScalarType::F32, ScalarType::F64].map(|ty| {
@@ -159,8 +161,9 @@ fn horner<'r>(x: Term<'r>, coefficients: &[f64]) -> Term<'r> {
     coefficients.iter().rev().skip(1).fold(highest, |sum, &coefficient| sum * x + coefficient)
 }
 
-/// The whole number nearest to `x`, and bits whose low ones are that number plus `offset`. Adding
-/// 1.5 times the first power of two that has no fraction does the rounding.
+/// Rounds `x` to the nearest integer. Returns it as a float, and as a bit pattern whose low bits
+/// are that integer plus `offset`. The rounding comes from adding 1.5 times the first power of two
+/// that has no fraction bits.
 fn nearest(x: Term, offset: u64) -> (Term, Term) {
     let shift = ((3u64 << (format(x).0 - 1)) + offset) as f64;
     let shifted = x + shift;
@@ -175,7 +178,8 @@ fn times_parts<'r>(count: Term<'r>, parts: &[f64], rest: Term<'r>) -> Term<'r> {
     parts.iter().rev().fold(rest, |sum, &part| sum + count * part)
 }
 
-/// `2^n * exp r`. The power comes as two factors, so that it may overflow or be subnormal.
+/// `exp x` as `2^n * exp r`. The power is split into two factors, so that the result can overflow
+/// or be subnormal.
 fn scaled_exp(x: Term) -> (Term, [Term; 2]) {
     let ((fraction, bias), (low, high)) = (format(x), of(x, [(-104.0, 89.0), (-746.0, 710.0)]));
     let x = x.unless(x.like(high).test(Lt, x), high);
@@ -188,7 +192,8 @@ fn scaled_exp(x: Term) -> (Term, [Term; 2]) {
     (near_one * first * second, [near_one, n])
 }
 
-/// The same bits where the result is far from overflow and underflow, by adding to its exponent.
+/// A faster `exp` that adds `n` to the result's exponent, and its domain. It gives the same bits
+/// where the result is far from overflow and underflow.
 fn moderate_exp(x: Term) -> (Term, Term) {
     let (n, low_bits) = nearest(x * LOG2_E, 0);
     let near_one = small_exp(minus_parts(x, n, of(x, LN_2_PARTS)));
@@ -200,7 +205,7 @@ fn small_exp(r: Term) -> Term {
     if r.is_single() {
         return horner(r, SHORT_EXP);
     }
-    // Horner's rule in `r²` makes a chain of half the length.
+    // Horner's rule in `r²` halves the length of the dependency chain.
     let square = r * r;
     let pairs = of(r, EXP).chunks(2).rev().map(|pair| horner(r, pair));
     let rest = pairs.reduce(|sum, pair| sum * square + pair).unwrap_or(r);
@@ -226,7 +231,7 @@ fn log<'r>(x: Term<'r>, combine: impl FnOnce(Term<'r>, Term<'r>) -> Term<'r>) ->
     let least = of(x, [(FRAC_1_SQRT_2 as f32).to_bits().into(), FRAC_1_SQRT_2.to_bits()]);
     let bits = normal.reinterpreted() + ((bias << fraction) - least);
     let f = ((bits & ((1u64 << fraction) - 1)) + least).reinterpreted() - 1.0;
-    // The exponent becomes a float by standing in the fraction of 2^fraction.
+    // Convert the exponent to a float by placing it in the fraction bits of 2^fraction.
     let exponent = ((bits >> fraction) | ((bias + fraction) << fraction)).reinterpreted();
     let twos = exponent - ((1u64 << fraction) + bias) as f64;
     let s = f / (f + 2.0);
@@ -237,7 +242,7 @@ fn log<'r>(x: Term<'r>, combine: impl FnOnce(Term<'r>, Term<'r>) -> Term<'r>) ->
         .unless(x.test(Lt, 0.0), f64::NAN)
 }
 
-/// The sine of `x >= 0` and so many more quarter turns.
+/// `sin (x + quarters * π/2)`, for `x >= 0`.
 fn sine(x: Term, quarters: u64) -> Term {
     let wide = x.to(ScalarType::F64);
     let (n, quadrant) = nearest(wide * FRAC_2_PI, quarters);
@@ -250,7 +255,7 @@ fn sine(x: Term, quarters: u64) -> Term {
     flipped(value, (quadrant & 2) << of(x, [30u64, 62]))
 }
 
-/// Only where the squares neither overflow nor vanish.
+/// `sqrt (x² + y²)`, and its domain: where the squares neither overflow nor underflow.
 fn hypot<'r>(x: Term<'r>, y: Term<'r>) -> (Term<'r>, Option<Term<'r>>) {
     let (least, most) = of(x, [(1e-30, 1e38), (1e-290, 1e308)]);
     let sum = x * x + y * y;
@@ -258,7 +263,7 @@ fn hypot<'r>(x: Term<'r>, y: Term<'r>) -> (Term<'r>, Option<Term<'r>>) {
     (sum.apply(Prim::Sqrt, &[]), Some(is_plain | (abs(x) + abs(y)).test(Eq, 0.0)))
 }
 
-/// `f64` has the digits that the product loses.
+/// `exp (y * log x)`, computed in `f64`, which has spare digits for those that the product loses.
 fn pow<'r>(x: Term<'r>, y: Term<'r>) -> (Term<'r>, Option<Term<'r>>) {
     let [base, power] = [x, y].map(|each| each.to(ScalarType::F64));
     let logarithm = log(base, |twos, rest| times_parts(twos, LN_2_PARTS[1], rest));

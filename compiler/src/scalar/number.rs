@@ -41,7 +41,7 @@ impl Scalar {
         Self { ty, bits }
     }
 
-    /// A string gives its index.
+    /// Converts to the runtime's number. A string becomes its index.
     pub fn to_number(self) -> Number {
         let singles = self.bits.map(|bits| f32::from_bits(bits as u32));
         let doubles = self.bits.map(f64::from_bits);
@@ -56,7 +56,8 @@ impl Scalar {
     }
 }
 
-/// As a program prints it. The text of a string is the program's to know, so it shows its index.
+/// Formats a scalar as a program prints it. A string shows its index, since only the program has
+/// its text.
 impl fmt::Display for Scalar {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         if self.ty == ScalarType::String {

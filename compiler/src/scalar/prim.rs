@@ -7,8 +7,8 @@ use super::ScalarType;
 pub enum Prim {
     Add,
     Sub,
-    /// `Sub` on complex numbers, as the user's own source has it. Two products that meet in it are
-    /// both rounded, while the library's butterflies leave that free.
+    /// `Sub` on complex numbers in the user's own source. If both operands are products, both are
+    /// rounded, with no fused multiply-add. The library's butterflies use `Sub`, which may fuse.
     Difference,
     /// On complex numbers `(ar*br - ai*bi, ai*br + ar*bi)`.
     Mul,

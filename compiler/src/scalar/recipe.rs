@@ -9,21 +9,23 @@ use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Neg, Not, Shl, Shr, Sub};
 pub enum Step {
     Input(usize),
     Constant(Scalar),
-    /// On the values of earlier steps.
+    /// A primitive applied to the values of these earlier steps.
     Apply(Prim, SmallVec<[usize; 3]>),
 }
 
 pub struct Recipe {
     pub steps: Vec<Step>,
     pub result: usize,
-    /// The step that says for which inputs `result` holds. The runtime's function takes the others.
+    /// The Boolean step that tells whether `result` is valid for an input. Other inputs go to the
+    /// runtime's function.
     pub domain: Option<usize>,
-    /// The steps `x` and `n`, if the result is `x * 2^n`: some machines do that at once.
+    /// The steps `x` and `n`, if the result is `x * 2^n`. Some processors have one instruction for
+    /// that.
     pub scaling: Option<[usize; 2]>,
 }
 
 impl Recipe {
-    /// The value of each step.
+    /// Runs the recipe, with `apply` for each primitive, and returns the value of each step.
     pub fn follow<V: Clone + From<Scalar>, E>(
         &self,
         inputs: &[V],

@@ -4,11 +4,11 @@ use super::lexer::{self, Kind};
 use crate::source::FileId;
 use lsz_runtime::format::text;
 
-/// Why bytes are no source text.
+/// Why a file's bytes cannot be decoded as source text.
 #[derive(Debug)]
 pub struct Undecodable {
     pub cause: String,
-    /// The text up to the fault, whose last character stands for it.
+    /// The text before the fault, plus one replacement character for the fault itself.
     pub head: String,
 }
 
@@ -31,7 +31,8 @@ pub fn decode(bytes: Vec<u8>) -> Result<String, Undecodable> {
 
 const UNKNOWN: &str = "\u{fffd}";
 
-/// Where a string has a character that was guessed. A wrong guess would change what it prints.
+/// The offset of the first non-ASCII character in a string literal on a line whose code page was
+/// guessed. A wrong guess would change what the program prints.
 fn guess_in_string(text: &str, is_guessed: &[bool]) -> Option<usize> {
     let mut start = 0;
     for (line, &is_guessed) in text.split(['\r', '\n']).zip(is_guessed) {

@@ -1,11 +1,12 @@
-//! Text to tokens. Comments are set aside, and what is no token becomes [`Kind::Stray`].
+//! Text to tokens. Comments are collected separately, and unrecognised text becomes
+//! [`Kind::Stray`].
 
 use super::tree::{Comment, CommentKind};
 use crate::source::{FileId, Span};
 use logos::{Lexer, Logos};
 
 #[derive(Logos, Clone, Copy, Debug, PartialEq, Eq)]
-// Pasted text brings no-break and zero-width spaces, which nobody can see to remove.
+// Skip no-break and zero-width spaces too: they come with pasted text, and are invisible.
 #[logos(skip r"[\p{White_Space}\u{200b}\u{2060}\u{feff}]+")]
 #[rustfmt::skip]
 pub(crate) enum Kind {

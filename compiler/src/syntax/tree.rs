@@ -37,7 +37,7 @@ pub struct Ident {
 pub struct Declaration<'a> {
     pub kind: DeclarationKind<'a>,
     pub span: Span,
-    /// Every name in its text, once.
+    /// Every name that occurs in the declaration, without repeats.
     pub names: &'a [Name],
 }
 
@@ -56,7 +56,7 @@ pub enum DeclarationKind<'a> {
         name: Ident,
         value: &'a Expr<'a>,
     },
-    /// One with a syntax error, and the names that it seems to declare.
+    /// A declaration with a syntax error, and the names that it seems to declare.
     Broken(&'a [Ident]),
 }
 
@@ -291,7 +291,7 @@ pub enum TypeKind<'a> {
     /// A tuple, unless it has one part.
     Parenthesised(&'a [&'a Type<'a>]),
     Function(&'a Type<'a>, &'a Type<'a>, Arrow<'a>),
-    /// A function with braces after its arrow.
+    /// A function type with a weight in braces after its arrow.
     Holding(&'a Type<'a>, Weight<'a>),
     /// A message and what follows it, or the two sides of a choice.
     Step(Action, [&'a Type<'a>; 2]),
@@ -307,7 +307,7 @@ pub struct Weight<'a> {
 
 #[derive(Clone, Copy, Debug)]
 pub struct WeightTerm {
-    /// With whether it is dualised.
+    /// The variable, and whether `dual` precedes it.
     pub variable: Option<(Ident, bool)>,
     pub offset: u32,
 }

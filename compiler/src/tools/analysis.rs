@@ -21,12 +21,12 @@ pub struct Project<'a> {
 pub struct Files {
     pub sources: Sources,
     pub root: FileId,
-    /// The modules of the library have none.
+    /// The path of each file, except the standard library's modules.
     pub paths: FxHashMap<FileId, PathBuf>,
 }
 
 impl Files {
-    /// The same for one file in every analysis.
+    /// A path that identifies a file across analyses.
     pub fn identity(&self, file: FileId) -> PathBuf {
         let in_library = || PathBuf::from(&self.sources.file(file).name);
         self.paths.get(&file).map_or_else(in_library, |path| files::real(path))

@@ -40,10 +40,11 @@ impl Candidate {
     }
 }
 
-/// Innermost first, whatever has been typed of the name. None inside a comment or a string.
+/// The names in scope at the cursor, innermost first, not filtered by what has been typed. Empty
+/// inside a comment or a string.
 pub fn candidates(project: &Project, path: &Path, text: &str, cursor: usize) -> Vec<Candidate> {
     let word = unfinished::word_at(text, cursor);
-    // A name stands in for the word, which may be empty or a keyword so far.
+    // Replace the word with a placeholder name, since it may still be empty or a keyword.
     let stand_in = if text[word.clone()].starts_with('\'') { "'cursor'" } else { "cursor'" };
     let (before, end) = (&text[..word.start], word.start + stand_in.len());
     let text = [before, stand_in, &text[word.end..]].concat();

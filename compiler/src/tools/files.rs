@@ -48,7 +48,7 @@ fn walk(folder: &Path, found: &mut Vec<Found>) -> Result<()> {
     Ok(())
 }
 
-/// As [`find`], for a search that unreadable or vast folders must not hold up.
+/// As [`find`], but skips unreadable folders and stops after a bounded number of entries.
 pub(super) fn readable_under(folder: &Path) -> Vec<PathBuf> {
     const MOST_ENTRIES: usize = 200_000;
     let (mut sources, mut seen) = (Vec::new(), 0);
@@ -72,19 +72,19 @@ pub(super) fn is_source(path: &Path) -> bool {
     path.extension().is_some_and(|end| end == "lsz") && path.is_file()
 }
 
-/// The same for every path to one file.
+/// The canonical path, which is the same for every path to one file.
 pub(super) fn real(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
 
-/// Ours, in the folder that an XDG variable names, or else in its default under the home folder.
+/// The `lszc` folder under an XDG variable's folder, or else under its default in the home folder.
 pub(super) fn user_folder(variable: &str, default: &str) -> Option<PathBuf> {
     let absolute = |name| std::env::var_os(name).map(PathBuf::from).filter(|it| it.is_absolute());
     Some(absolute(variable).or_else(|| Some(absolute("HOME")?.join(default)))?.join("lszc"))
 }
 
-/// The module's name, if this file stands for one of the standard library: by the name that
-/// diagnostics give it, in a checkout of the whole library, or as the copy that an editor shows.
+/// The module's name, if this path is a standard library module: the `<stdlib>` name that
+/// diagnostics use, a file in a checkout of the whole library, or the copy that an editor shows.
 /// Any other `stdlib/stats.lsz` is the user's own.
 pub(super) fn library_module(path: &Path) -> Option<&str> {
     let name = path.file_stem()?.to_str()?;
@@ -134,14 +134,14 @@ fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
         Some(old) if old.permissions().readonly() => {
             return Err(io::Error::other("it is read-only"));
         }
-        // A new file in its place would be no device, and would not have its other names.
+        // Write in place: a rename would replace a device by a plain file, or break hard links.
         Some(old) if !old.is_file() || old.nlink() > 1 => return fs::write(path, bytes),
         _ => {}
     }
     let target = path.canonicalize().or_else(|_| std::path::absolute(path))?;
     let mut new = Staged::new(&target, 0o666)?;
     if let Some(old) = old {
-        // Only root may give a file away.
+        // Only root can change a file's owner, so ignore a failure.
         let _ = std::os::unix::fs::fchown(new.file(), Some(old.uid()), Some(old.gid()));
         new.file().set_permissions(old.permissions())?;
     }

@@ -68,15 +68,15 @@ impl Verdict {
     }
 }
 
-/// The error is a wrong call, or a file that cannot be read or written.
+/// The error is a usage error, or a file that cannot be read or written.
 type Result<T> = std::result::Result<T, String>;
 
-/// Writes a line to standard output. If nobody reads it, the status still tells.
+/// Writes a line to standard output. A failure does not stop the tool.
 fn say(text: &str) {
     let _ = write_line(text.trim_end_matches('\n'));
 }
 
-/// Why standard output could not be written, unless its reader had only seen enough.
+/// Why standard output could not be written. A closed pipe does not count.
 static LOST_OUTPUT: OnceLock<String> = OnceLock::new();
 
 fn write_line(line: &str) -> std::io::Result<()> {
@@ -87,7 +87,7 @@ fn write_line(line: &str) -> std::io::Result<()> {
     })
 }
 
-/// For a tool whose result is what it prints, and not its status.
+/// Fails if standard output could not be written. For tools whose result is what they print.
 fn unless_output_was_lost(verdict: Verdict) -> Result<Verdict> {
     LOST_OUTPUT.get().cloned().map_or(Ok(verdict), Err)
 }

@@ -38,7 +38,7 @@ impl Item {
         self.written.clone().or_else(|| self.inferred(analysis))
     }
 
-    /// The `val` that it could be given, if it has none.
+    /// The inferred `val`, if the item has no written one.
     pub fn inferred(&self, analysis: &Analysis) -> Option<String> {
         let id = analysis.index.definitions.get(&self.binder).filter(|_| self.written.is_none())?;
         Some(print::signature(&analysis.program, *id))
@@ -123,7 +123,7 @@ fn doc_before(sources: &Sources, module: &Module, index: usize) -> Option<String
     (!lines.is_empty()).then(|| lines.join("\n"))
 }
 
-/// Without comments, and with one space wherever there was any.
+/// Joins code into one line, dropping comments and collapsing whitespace.
 fn on_one_line(code: &str) -> String {
     let (mut line, mut end) = (String::new(), 0);
     for lexer::Token { span, .. } in lexer::lex(code, FileId(0)).0 {
@@ -152,7 +152,8 @@ pub fn markdown(doc: &str) -> String {
     escape_prose((text + if is_in_example { "```" } else { "" }).trim_matches('\n'))
 }
 
-/// A `<n>` outside backquotes is no HTML, and the stars of `n*k + m*k` are no emphasis.
+/// Escapes Markdown so that a `<n>` outside backquotes is not HTML, and the stars of `n*k + m*k`
+/// are not emphasis.
 fn escape_prose(markdown: &str) -> String {
     let mut places = Vec::new();
     for (event, bytes) in Parser::new(markdown).into_offset_iter() {

@@ -6,7 +6,7 @@ use crate::syntax::tree::DeclarationKind;
 use std::borrow::Cow;
 use std::ops::Range;
 
-/// The name that a byte is in or next to, which may be empty.
+/// The range of the name at or next to a byte, which may be empty.
 pub fn word_at(text: &str, offset: usize) -> Range<usize> {
     let is_in_name = |c: char| {
         c.is_alphanumeric() || "_'".contains(c) || !c.is_ascii() && lexer::is_name(&format!("a{c}"))
@@ -47,7 +47,7 @@ fn awaited(code: &str) -> Vec<Kind> {
         match pair[0].kind {
             Kind::OpenParen => awaited.push(Kind::CloseParen),
             Kind::OpenBracket => awaited.push(Kind::CloseBracket),
-            // A comparison is written with a space.
+            // A `<` with no space after it opens a size, as a comparison is written with a space.
             Kind::Less if pair[0].span.end == pair[1].span.start => awaited.push(Kind::Greater),
             Kind::Let if index > 0 => awaited.extend([Kind::In, Kind::Equals]),
             Kind::Let | Kind::Entry | Kind::And => awaited.push(Kind::Equals),

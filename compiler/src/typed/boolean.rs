@@ -33,7 +33,7 @@ pub struct Formulas {
 }
 
 impl Formulas {
-    /// Once this is true, results mean nothing.
+    /// Whether the table exceeded [`MAX_STEPS`]. From then on, results are meaningless.
     pub fn has_overflowed(&self) -> bool {
         self.choices.len() > MAX_STEPS
     }
@@ -88,7 +88,8 @@ impl Formulas {
         result
     }
 
-    /// The formula with `top` true and with it false. It has no variable after `top`.
+    /// The cofactors of a formula for `top` true and false. It must have no variable later than
+    /// `top`.
     pub fn split(&self, formula: Formula, top: EffectVar) -> (Formula, Formula) {
         match self.branch(formula) {
             Some((var, yes, no)) if var == top => (yes, no),
@@ -119,7 +120,8 @@ impl Formulas {
         let mut next = Some(formula);
         while let Some(formula) = next.take().or_else(|| work.pop()) {
             let Some((var, yes, no)) = self.branch(formula) else { continue };
-            // Most formulas are one path, and no node above the first fork is met twice.
+            // Most formulas are a single path. No node above the first fork is reached twice, so
+            // `seen` starts there.
             let forks = !yes.is_constant() && !no.is_constant();
             if !forks && seen.is_empty() || seen.insert(formula) {
                 vars.push(var);
@@ -201,7 +203,8 @@ impl Formulas {
         result
     }
 
-    /// The effect of the core, with each variable renamed to a different one.
+    /// Converts a formula to an effect of the core. `rename` must map distinct variables to
+    /// distinct ones.
     pub fn export(&self, formula: Formula, rename: &dyn Fn(EffectVar) -> EffectVar) -> Effect {
         self.write(formula, rename, &mut FxHashMap::default())
     }

@@ -1,8 +1,8 @@
 //! The types of Bono, Padovani and Tosatto, "Polymorphic Types for Leak Detection in a
 //! Session-Oriented Functional Language" (2013).
 //!
-//! No run needs a protocol or a weight, so the core has [`ChannelType::Endpoint`] alone. The rest
-//! is for [`super::Scheme::written`].
+//! Protocols and weights are not needed at run time, so the core uses only
+//! [`ChannelType::Endpoint`]. The rest is for [`super::Scheme::written`].
 
 use super::{Type, TypeVar};
 use std::rc::Rc;
@@ -14,12 +14,13 @@ pub enum ChannelType {
     End,
     /// A message and what follows it, or the two sides of a choice.
     Step(Action, [Type; 2]),
-    /// Of a variable, or of [`Self::Again`].
+    /// The dual of a type variable or of a [`Self::Again`].
     Dual(Type),
     Rec(usize, Type),
-    /// The enclosing [`Self::Rec`] with this number.
+    /// A reference to the enclosing [`Self::Rec`] with this number.
     Again(usize),
-    /// A function that holds something other than what the arrows before it were given.
+    /// A function type with a weight: it captures something besides the arguments of the preceding
+    /// arrows.
     Holding(Weight<TypeVar>, Type),
 }
 
@@ -42,7 +43,7 @@ impl Action {
     }
 }
 
-/// What a type variable may stand for beyond an ordinary one. The default is nothing.
+/// The channel-related bounds of a type variable. The default is an ordinary, non-linear variable.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Qualifier {
     /// The paper's `any`.
@@ -50,20 +51,21 @@ pub struct Qualifier {
     pub is_endpoint: bool,
     /// The paper's `fin`, for the variable and for its dual.
     pub is_finite: [bool; 2],
-    /// It occurs in weights alone, so it stands for whatever weight a use needs.
+    /// The variable occurs only in weights, so it stands for whatever weight a use needs.
     pub is_weight: bool,
 }
 
 /// A variable, and whether it is dualised.
 pub type Side<V> = (V, bool);
 
-/// A bound on the chains of queues that start at a value: the largest of a number and of some
-/// variables' weights, each plus a number. The default is that of a value with no endpoint.
+/// A bound on the length of the chains of message queues that start at a value. It is the maximum
+/// of `floor` and of each term, which is a variable's weight plus an offset. The default is the
+/// weight of a value that holds no endpoint.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Weight<V> {
     /// `None` unless the value is linear whatever the variables are.
     pub floor: Option<u32>,
-    /// Sorted, with each side once.
+    /// Sorted, with at most one term for each [`Side`].
     pub terms: Vec<(Side<V>, u32)>,
 }
 

@@ -38,15 +38,16 @@ pub struct Program {
     pub definitions: Vec<Definition>,
     /// The top-level definitions of the file being compiled, in source order.
     pub top_level: Vec<DefId>,
-    /// Its `main` and `entry` definitions.
+    /// The `main` and `entry` definitions of that file.
     pub entries: Vec<DefId>,
     pub local_names: Vec<Name>,
     /// The names that the user gave, by [`SizeVar`].
     pub size_names: Vec<Option<Name>>,
     /// The string literals, without repeats.
     pub strings: Vec<String>,
-    /// The names in the text of each of [`Self::top_level`]. A signature that is to be pasted above
-    /// it must not make up one of these, or of [`Self::top_level_sizes`].
+    /// The names that occur in the text of each of [`Self::top_level`]. A printed signature must be
+    /// fit to paste above its definition, so it invents none of these names or of
+    /// [`Self::top_level_sizes`].
     pub names_in_text: FxHashMap<DefId, Vec<Name>>,
     pub top_level_sizes: Vec<Name>,
 }
@@ -69,7 +70,7 @@ impl Program {
 #[derive(Debug)]
 pub struct Definition {
     pub name: Name,
-    /// Of the name.
+    /// The span of the name.
     pub span: Span,
     pub doc: Option<String>,
     pub scheme: Scheme,
@@ -129,14 +130,15 @@ pub struct Expr {
 #[derive(Debug)]
 pub enum ExprKind {
     Local(LocalId),
-    /// A definition, with an argument for each variable of its scheme; so also in a recursion.
+    /// A use of a definition, with an argument for each variable of its scheme, even in a recursive
+    /// call.
     Use {
         definition: DefId,
         sizes: Vec<Size>,
         types: Vec<Type>,
         effects: Vec<Effect>,
     },
-    /// A curried function, whose instance is this expression's type.
+    /// A built-in curried function, instantiated at this expression's type.
     Intrinsic(Intrinsic),
     Literal(Literal),
     /// `<n+1>`, or a size's name used as a term.
@@ -198,7 +200,7 @@ pub enum ExprKind {
 }
 
 impl ExprKind {
-    /// In the order of evaluation. Not the bodies of local definitions.
+    /// The subexpressions in evaluation order, without the bodies of local definitions.
     pub fn children(&self) -> Vec<&Expr> {
         match self {
             Self::Local(_)
@@ -250,7 +252,7 @@ impl ExprKind {
     }
 }
 
-/// A long chain of `let`s is a deep tree.
+/// Grows the stack as needed, since a long chain of `let`s is a deep tree.
 impl Drop for Expr {
     fn drop(&mut self) {
         let kind = std::mem::replace(&mut self.kind, ExprKind::Unreachable);
@@ -265,7 +267,7 @@ pub enum Literal {
     /// An index into [`Program::strings`].
     String(usize),
     Integer(i128),
-    /// Each rounded once from the text.
+    /// Both are rounded directly from the text, to avoid double rounding.
     Fraction {
         double: f64,
         single: f32,

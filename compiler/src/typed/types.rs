@@ -17,7 +17,7 @@ pub enum Type {
     SizeValue(Size),
     /// `[n]`.
     Index(Size),
-    /// Of no parts, or of two and more.
+    /// Has no parts, or at least two.
     Tuple(Rc<[Type]>),
     Array(Size, Rc<Type>),
     /// `[?]element`, or `[?][?]element` with rank 2.
@@ -67,7 +67,8 @@ pub struct TypeParameter {
     pub var: TypeVar,
     pub name: Option<Name>,
     pub class: Option<Class>,
-    /// Whether some array holds it, so that it excludes functions and `[?]`.
+    /// Whether the variable is used as an array's element, which excludes functions and `[?]`
+    /// arrays.
     pub is_element: bool,
     pub qualifier: Qualifier,
 }
@@ -80,7 +81,7 @@ pub struct Scheme {
     pub types: Vec<TypeParameter>,
     pub effects: Vec<(EffectVar, Option<Name>)>,
     pub ty: Type,
-    /// The type with its protocols and weights, if its declaration speaks of channels.
+    /// The type with its protocols and weights, if its declaration involves channels.
     pub with_channels: Option<Type>,
 }
 

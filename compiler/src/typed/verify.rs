@@ -142,7 +142,7 @@ impl<'a> Verifier<'a> {
         effects.into_iter().fold(Formula::PURE, |all, effect| self.formulas.and(all, effect))
     }
 
-    /// Gives the expression's effect.
+    /// Checks an expression, and returns its effect.
     fn expr(&mut self, expr: &Expr) -> Result<Formula, Flaw> {
         require(self.is_well_formed(&expr.ty), expr.span, "a type is well formed")?;
         let mark = self.in_scope.len();
@@ -326,7 +326,7 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// No refinement is in a class.
+    /// Whether a type belongs to a class. Index and size types belong to none.
     fn is_in(&self, ty: &Type, class: Class) -> bool {
         let least = match ty {
             Type::Var(var) if let Some(own) = self.types[var].class => own,
@@ -351,7 +351,8 @@ impl<'a> Verifier<'a> {
         self.relate(source, target, true)
     }
 
-    /// Subtyping, which outside arrows may ignore sizes and refinements.
+    /// Whether `lower` is a subtype of `upper`. With `is_loose`, sizes and refinements are ignored,
+    /// except inside function types.
     fn relate(&mut self, lower: &Type, upper: &Type, is_loose: bool) -> bool {
         crate::with_stack(|| match (lower, upper) {
             (Type::SizeValue(_) | Type::Index(_), &INT) => true,

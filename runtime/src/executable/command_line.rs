@@ -1,4 +1,4 @@
-//! Sorts an executable's command line into options and arguments.
+//! Parses an executable's command line into options and arguments.
 //!
 //! Options may stand anywhere before a `--`. A negative number is an argument.
 

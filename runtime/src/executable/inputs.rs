@@ -22,7 +22,8 @@ pub struct Inputs {
     pub arguments: Vec<Array>,
 }
 
-/// Also gives what the sounds and pictures among the arguments hand on to the results.
+/// Reads the arguments. Also returns the sampling of the sounds and pictures among them, which the
+/// results inherit.
 pub(super) fn read(
     signature: &Signature,
     line: &CommandLine,
@@ -105,7 +106,8 @@ fn named_file(word: &OsStr) -> Option<(Format, &Path, Option<String>)> {
             Some((Format::of(path)?, path, column))
         })
         .collect();
-    // A colon may also be part of either name.
+    // The file's or the column's name may contain a colon too, so prefer the longest path that
+    // exists.
     let existing = readings.iter().rposition(|(_, path, _)| path.exists());
     readings.into_iter().nth(existing.unwrap_or(0))
 }

@@ -45,14 +45,14 @@ pub enum Stop {
     Help(String),
     /// A failed check, or exhausted memory or stack.
     Failed(String),
-    /// A wrong call or bad input.
+    /// A usage error or bad input.
     Refused(String),
 }
 
 impl Stop {
     /// Tells the user, and gives the exit status.
     pub fn report(self) -> u8 {
-        // If nobody reads the message, the status still tells.
+        // If the message cannot be written, the exit status still reports the error.
         outputs::ignore_closed_pipes();
         let (status, message) = match self {
             Self::Help(text) => match StandardOutput.write_all(text.as_bytes()) {
@@ -86,7 +86,8 @@ pub struct Invocation<'a> {
     is_bench: bool,
 }
 
-/// Reads a command line, less the command itself, which is as `--help` should show it.
+/// Parses and validates a call. `arguments` excludes the command itself; `command` is its name for
+/// `--help`.
 pub fn prepare<'a>(
     command: &str,
     signatures: &'a [Signature],

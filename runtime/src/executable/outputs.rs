@@ -11,7 +11,7 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-/// Of a new file, before the user's umask.
+/// The permissions of a new file, before the user's umask.
 const PERMISSIONS: u32 = 0o666;
 
 /// A `-o` that was found to be writable.
@@ -19,7 +19,7 @@ const PERMISSIONS: u32 = 0o666;
 pub(super) struct Destination {
     /// As the user wrote it.
     pub name: PathBuf,
-    /// With links followed, so that writing keeps them.
+    /// The path with symbolic links resolved, so that writing does not replace them.
     target: PathBuf,
     format: Format,
 }
@@ -77,13 +77,13 @@ fn writable_target(name: &Path) -> io::Result<PathBuf> {
     Ok(target)
 }
 
-/// Writes every file, and only then gives them their names.
+/// Writes each result to a temporary file, and renames them only once all are complete.
 pub(super) fn write_files(
     destinations: &[Destination],
     results: &[Array],
     sampling: &Sampling,
 ) -> Result<(), String> {
-    // A limit on file sizes should be an error that is cleaned up after, not a death.
+    // Exceeding a file size limit should be an error with cleanup, not a fatal signal.
     set_signal(libc::SIGXFSZ, libc::SIG_IGN);
     let mut staged = Vec::new();
     for (destination, array) in destinations.iter().zip(results) {
@@ -112,7 +112,8 @@ pub(super) fn write_files(
 }
 
 impl Destination {
-    /// Checks what the sizes tell of a result's shape, before the work.
+    /// Checks that the format can hold the result's shape, as far as the sizes determine it, before
+    /// the entry runs.
     pub fn check_shape(
         &self,
         part: &Part,
@@ -171,7 +172,7 @@ fn write_output(
     write!(out, ")")
 }
 
-/// Once the reader has gone, as `head` does, nothing is left to do.
+/// Exits with status 0 when the reader closes the pipe, as `head` does.
 pub(super) fn end_on_closed_pipe() {
     extern "C" fn end(_signal: libc::c_int) {
         // SAFETY: `_exit` may be called from a signal handler.

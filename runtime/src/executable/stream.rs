@@ -6,14 +6,14 @@ use std::io::{self, BufRead, Read};
 
 #[derive(Default)]
 pub(super) struct Stream {
-    /// All that was left at the first value that is not `.npy` data. Those before it go straight
-    /// to their arrays, so that they are in memory only once.
+    /// The rest of the input, buffered from the first value that is not `.npy` data. Earlier values
+    /// are read straight into their arrays, so that they are in memory only once.
     held: Option<Vec<u8>>,
     used: usize,
 }
 
 impl Stream {
-    /// Nothing at the end of the input.
+    /// Reads the next value, or returns `None` at the end of the input.
     pub fn next(&mut self, request: &Request) -> Result<Option<Loaded>, String> {
         if self.held.is_none() {
             let mut input = io::stdin().lock();
@@ -35,14 +35,14 @@ impl Stream {
         Ok(Some(loaded))
     }
 
-    /// The start of what no parameter took, in quotes.
+    /// The first token of any input that no parameter consumed, in quotes.
     pub fn leftover(&mut self) -> Result<Option<String>, String> {
         let complain = |error| format!("cannot read standard input: {}", cause(&error));
         let rest = self.rest().map_err(complain)?;
         Ok((!rest.is_empty()).then(|| parse::quote_token(rest)))
     }
 
-    /// What is left, from its first byte that is no space.
+    /// The unread input, without leading whitespace.
     fn rest(&mut self) -> io::Result<&[u8]> {
         let held = match &mut self.held {
             Some(held) => held,

@@ -1,4 +1,4 @@
-//! What an entry takes and gives, in a form that outlives the compiler.
+//! The parameters and result of an entry, in a form that compiled programs carry.
 
 mod encoding;
 mod solve;
@@ -7,7 +7,7 @@ pub(crate) use solve::{Observation, Solution};
 
 use crate::value::Element;
 
-/// No size that comes from outside is larger, which leaves room for sums of them.
+/// The largest size that a caller may pass. The limit leaves room for sums of sizes.
 pub const MAX_SIZE: i64 = 1 << 56;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,7 +18,7 @@ pub struct Signature {
     /// The entry's type, as a user would write it.
     pub text: String,
     pub sizes: Vec<Size>,
-    /// Those that take an argument, so no `()` and no `<k>` that the user pinned.
+    /// The parameters that take an argument: all except `()` and a `<k>` that the user pinned.
     pub parameters: Vec<Parameter>,
     pub result: Output,
 }
@@ -53,7 +53,7 @@ pub enum Refinement {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Output {
     Part(Part),
-    /// Of no parts for `()`.
+    /// `()` is a tuple with no parts.
     Tuple(Vec<Output>),
 }
 
@@ -83,7 +83,7 @@ pub struct Term {
 }
 
 impl Signature {
-    /// The same arguments, for code that is compiled for these values of all the sizes.
+    /// This signature with every size pinned to `values`. It still takes the same arguments.
     #[must_use]
     pub fn with_sizes(&self, values: &[i64]) -> Self {
         let mut signature = self.clone();

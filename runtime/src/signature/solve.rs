@@ -12,7 +12,7 @@ pub(crate) struct Observation<'a> {
     pub length: &'a Length,
     /// The axis and the rank, unless the argument is itself a size.
     pub axis: Option<(usize, usize)>,
-    /// Nothing, for an axis below a `[]`.
+    /// `None` for an axis inside an empty array `[]`, whose length the text does not show.
     pub value: Option<i64>,
 }
 
@@ -163,7 +163,8 @@ impl<'a> Solution<'a> {
         Ok(false)
     }
 
-    /// Takes as 0 one size that a `[]` leaves open, if there is one.
+    /// Sets to 0 one size that only an empty array `[]` could have fixed. Returns whether there was
+    /// one.
     fn close_one(&mut self, seen: &[Observation<'a>]) -> bool {
         let mut silent = seen.iter().filter(|observation| observation.value.is_none());
         let open = silent.find_map(|seen| Some((self.sole_unknown(seen.length)?, seen.parameter)));

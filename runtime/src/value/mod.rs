@@ -17,7 +17,7 @@ const ALIGNMENT: usize = 64;
 pub struct Array {
     element: Element,
     shape: Vec<usize>,
-    /// The data, at `start`, with room to align it.
+    /// The data begins at `start`; the padding before it aligns it.
     storage: Box<[u8]>,
     start: usize,
 }
@@ -112,7 +112,8 @@ impl Growing {
         let (start, width) = (self.bytes.len(), self.element.bytes());
         let widest = [0; 16];
         self.bytes.try_reserve(widest.len()).map_err(|_| NO_MEMORY)?;
-        // A copy of constant length needs no call.
+        // Copy the widest element and truncate, since a copy of constant length needs no `memcpy`
+        // call.
         self.bytes.extend_from_slice(&widest);
         self.bytes.truncate(start + width);
         number.store(&mut self.bytes[start..]);

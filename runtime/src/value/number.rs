@@ -120,8 +120,8 @@ impl Number {
         }
     }
 
-    /// The same number in another type, if it has it. The one loss allowed is that a double
-    /// rounds to a finite single, as NumPy makes doubles unless it is told otherwise.
+    /// Converts to another type, if that can represent the number. The one loss allowed is that a
+    /// double rounds to a finite single, since NumPy makes doubles by default.
     pub(crate) fn convert(self, to: Element) -> Option<Self> {
         match self {
             Self::Bool(value) => Self::from_integer(value.into(), to),

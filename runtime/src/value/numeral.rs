@@ -78,7 +78,8 @@ fn foreign(word: &str, element: Element) -> Result<Number, Fault> {
     Number::Integer(integer).convert(element).ok_or(Fault::TooLarge)
 }
 
-/// The exact value of a decimal such as `1.20e3`, if it is whole. A double has too few digits.
+/// The exact value of a decimal such as `1.20e3`, if it is an integer. Going through a double would
+/// lose digits.
 fn whole_number(word: &str) -> Result<i128, Fault> {
     let unsigned = word.strip_prefix(['+', '-']).unwrap_or(word);
     let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));

@@ -1,6 +1,7 @@
 //! Reads the value notation: `3`, `-1.5`, `true`, `1+2i`, `[[1,2],[3,4]]`.
 //!
-//! The expected type leads, so each number is rounded once, and nesting is bounded by the rank.
+//! Parsing is directed by the expected type, so each number is rounded once, and nesting is bounded
+//! by the rank.
 
 use super::numeral::{self, Fault};
 use super::{Array, Element, Growing, Number, counted};
@@ -9,7 +10,8 @@ use super::{Array, Element, Growing, Number, counted};
 #[derive(Debug)]
 pub(crate) struct Parsed {
     pub array: Array,
-    /// How many of its lengths the text tells: `[]` says nothing of those below it.
+    /// How many leading axes have lengths that the text shows. `[]` does not show its inner
+    /// lengths.
     pub known_axes: usize,
 }
 
@@ -31,7 +33,7 @@ pub(crate) fn next(text: &mut &[u8], element: Element, rank: usize) -> Result<Pa
 /// Reads a word as a number. It is also told how many bytes of the text are left.
 type ReadNumber<'a> = &'a mut dyn FnMut(&str, usize) -> Result<Number, Fault>;
 
-/// Like [`next`], for another spelling of numbers. An error leaves the text at its place.
+/// Like [`next`], with `read_number` to parse numbers. After an error, `text` starts at the fault.
 pub(crate) fn next_with(
     text: &mut &[u8],
     element: Element,
@@ -57,7 +59,7 @@ struct Parser<'a, 'b> {
     read_number: ReadNumber<'b>,
     /// For each axis, the length of its first row.
     lengths: Vec<Option<usize>>,
-    /// The subscripts of the value being read, which an error leaves as they are.
+    /// The subscripts of the value being read. After an error they locate it.
     path: Vec<usize>,
     data: Growing,
 }
@@ -128,7 +130,8 @@ pub(crate) fn quote_token(text: &[u8]) -> String {
     format!("`{shown}{}`", if length > SHOWN { "…" } else { "" })
 }
 
-/// What an array of this type is called, with an example, as the notation may be the trouble.
+/// Describes an array of this type for an error, with an example in case the notation was the
+/// mistake.
 fn describe(element: Element, rank: usize) -> String {
     let example = match element {
         Element::Bool => "true,false",

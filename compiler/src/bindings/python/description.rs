@@ -11,7 +11,7 @@ use std::ffi::OsStr;
 use std::hash::Hash;
 use xxhash_rust::xxh3::Xxh3;
 
-/// Text that may stand between three single quotes.
+/// The library's description as JSON, escaped so that it can stand in a `'''` string.
 pub(super) fn library(
     sources: &Sources,
     interface: &Interface,
@@ -33,7 +33,7 @@ pub(super) fn library(
 }
 
 pub(super) struct Entry<'a> {
-    /// These are the names in Python.
+    /// The entry's and its parameters' names as Python spells them.
     pub name: &'a str,
     pub parameters: &'a [String],
     pub symbol: &'a str,
@@ -77,7 +77,8 @@ impl Entry<'_> {
         })
     }
 
-    /// The position counts as one more size, after the entry's own.
+    /// The polynomials that must not be negative where a block is cut. The position is one more
+    /// size, after the entry's own.
     fn needs(&self, local: &Local, open: &[usize]) -> Value {
         let factor = |quantity: &Quantity| match *quantity {
             Quantity::Size(place) => open[place],

@@ -1,4 +1,4 @@
-//! Protocols, weights and qualifiers on their way into the store, from text and from schemes.
+//! Reads protocols, weights and qualifiers into the store, from annotations and from schemes.
 
 use super::Protocol;
 use crate::diagnostic::{Code, Diagnostic};
@@ -11,7 +11,8 @@ use crate::syntax::tree::{self, Ident};
 use crate::typed::{Action, ChannelType, Name, Scheme, Weight};
 
 impl Checker<'_> {
-    /// Whether this file may speak of channels, which it does at `span`.
+    /// Records a use of channel syntax at `span`. Reports an error and returns false if this file
+    /// does not import channels.
     fn uses_channels(&mut self, span: Span) -> bool {
         self.state.channels.is_used |= self.file.has_channels;
         if !self.file.has_channels {
@@ -46,7 +47,7 @@ impl Checker<'_> {
         self.add_protocol(Protocol::Step(action, parts), Some(at))
     }
 
-    /// `end` or `dual S`, which are no keywords.
+    /// Reads the protocol `end` or `dual S`. These are not keywords, so they parse as named types.
     pub(in crate::infer) fn named_protocol(
         &mut self,
         name: Ident,
@@ -86,13 +87,14 @@ impl Checker<'_> {
         whole
     }
 
-    /// What an enclosing `rec` binds this name to.
+    /// The protocol that an enclosing `rec` binds to this name.
     pub(in crate::infer) fn recursion_named(&self, name: Name) -> Option<Ty> {
         let enclosing = &self.state.channels.named_recursions;
         enclosing.iter().rfind(|bound| bound.0 == name).map(|bound| bound.1)
     }
 
-    /// `function` with the weight in its braces. `_` leaves it to inference.
+    /// Gives `function` the weight that is written in its braces. `{_}` leaves the weight to
+    /// inference.
     pub(in crate::infer) fn holding(&mut self, function: Ty, written: tree::Weight) {
         if !self.uses_channels(written.span) {
             return;

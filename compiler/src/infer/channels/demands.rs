@@ -1,7 +1,7 @@
-//! Holds the weights of a top-level definition to what its uses allow, and infers its qualifiers.
+//! Checks the weights in a top-level definition against its uses, and infers its qualifiers.
 //!
-//! A type variable without a `val`, and each function that the definition receives, is first taken
-//! to be linear. Those that the body does not treat so become ordinary.
+//! Each type variable without a `val`, and each function that the definition receives, is first
+//! assumed to be linear. Those that the body does not use linearly become ordinary (non-linear).
 
 use super::graph::{Cell, Flow, Graph};
 use super::usage::Usage;
@@ -14,26 +14,27 @@ use crate::source::Span;
 use crate::typed::{DefId, Side, Weight};
 use rustc_hash::FxHashSet;
 
-/// What a place asks of a type.
+/// A requirement on a type's weight, with the place that imposes it.
 #[derive(Clone, Copy)]
 pub(in crate::infer) enum Demand {
-    /// That it is not linear, as a name is not used exactly once.
+    /// The type must not be linear, because a name of that type is not used exactly once.
     Used { binder: Span, count: Count },
-    /// The same, for a value that `_` or `;` drops.
+    /// The type must not be linear, because `_` or `;` drops a value of it.
     Dropped(Span),
-    /// The same, for the instance of an ordinary variable at this use of a name.
+    /// The type must not be linear, because it instantiates an ordinary variable at this use of a
+    /// name.
     Ordinary(Span),
-    /// That its weight is finite, for the instance of a `fin` variable.
+    /// The type's weight must be finite, because it instantiates a `fin` variable.
     Finite(Span),
 }
 
-/// The variables that weights are in terms of.
+/// The type variables in terms of which weights are expressed.
 #[derive(Default)]
 struct Variables {
     linear: FxHashSet<Ty>,
-    /// Those whose qualifiers are not given.
+    /// The variables whose qualifiers are inferred, not declared.
     inferred: FxHashSet<Ty>,
-    /// A function that is received, and the variable for its weight.
+    /// Each function that the definition receives, with the variable that stands for its weight.
     received: Vec<(Ty, Ty)>,
 }
 
@@ -45,7 +46,8 @@ struct Verdict {
 }
 
 impl Checker<'_> {
-    /// Ends a top-level group. `bodies` is empty after an error, and for a type without a body.
+    /// Solves and checks the weights at the end of a top-level group. `bodies` is empty after an
+    /// error, and for a type without a body.
     pub(in crate::infer) fn weigh(&mut self, drafts: &mut [Draft], bodies: &[DefId]) {
         let log = &mut self.state.channels;
         let (mut flows, mut demands) = (log.flows.split_off(0), log.demands.split_off(0));
@@ -165,7 +167,8 @@ impl Checker<'_> {
         graph.complete();
 
         let nothing = Weight::default();
-        // A limit that names a variable falls with it, so this may take several rounds.
+        // Making a variable ordinary lowers every limit that mentions it, so repeat until nothing
+        // changes.
         let weights = loop {
             let weights = graph.solve(&variables.linear);
             let ordinary = demands.iter().filter(|demand| !matches!(demand.2, Demand::Finite(_)));

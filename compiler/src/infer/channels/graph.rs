@@ -17,15 +17,15 @@ use petgraph::visit::EdgeRef;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::VecDeque;
 
-/// The function `upper` is at least as heavy as `lower`.
+/// The constraint that the function type `upper` weighs at least as much as `lower`.
 #[derive(Clone, Copy)]
 pub(in crate::infer) struct Flow {
     pub lower: Ty,
     pub upper: Ty,
     pub span: Span,
-    /// What asks for `upper`.
+    /// The place that requires the type `upper`.
     pub asker: Option<Span>,
-    /// Whether `upper` holds `lower`, rather than being it.
+    /// Whether `upper` captures `lower`, rather than being a supertype of it.
     pub is_capture: bool,
 }
 
@@ -40,11 +40,12 @@ struct Edge {
 pub(super) struct Graph<'s> {
     store: &'s Store,
     log: &'s Log,
-    /// Each cell has its type, and the floor that it has of its own.
+    /// Each node holds a type, and the least weight that the type has by itself.
     graph: DiGraph<(Side<Ty>, Option<u32>), Edge>,
     cells: FxHashMap<Side<Ty>, Cell>,
     unexplored: Vec<Cell>,
-    /// The flows into declared weights, which must hold rather than being made to.
+    /// The flows into declared weights. A declared weight cannot be raised, so these are checked
+    /// after solving.
     pub limits: Vec<(Flow, [Cell; 2])>,
 }
 
@@ -85,7 +86,8 @@ impl<'s> Graph<'s> {
         }
     }
 
-    /// Adds the edges that the forms of types give. Call it once all cells have been asked for.
+    /// Adds the edges that follow from the structure of each type. Call it after creating all
+    /// cells.
     pub fn complete(&mut self) {
         let (store, log) = (self.store, self.log);
         while let Some(cell) = self.unexplored.pop() {
@@ -116,7 +118,8 @@ impl<'s> Graph<'s> {
         }
     }
 
-    /// By cell. Each of `variables` stands for itself, and any other for its instances.
+    /// The least weight of each cell. Each of `variables` stays symbolic; any other type variable
+    /// takes the weight of its instances.
     pub fn solve(&self, variables: &FxHashSet<Ty>) -> Vec<Weight<Ty>> {
         let mut weights = vec![Weight::default(); self.graph.node_count()];
         for group in petgraph::algo::kosaraju_scc(&self.graph).into_iter().rev() {
@@ -139,7 +142,8 @@ impl<'s> Graph<'s> {
         weights
     }
 
-    /// The nearest capture of an endpoint that makes a cell linear, or else of anything that does.
+    /// For an error message: the nearest capture of an endpoint that makes `cell` linear, or else
+    /// the nearest capture of any linear value that does.
     pub fn capture_behind(&self, cell: Cell, weights: &[Weight<Ty>]) -> Option<Span> {
         let (mut work, mut seen) = (VecDeque::from([cell]), FxHashSet::from_iter([cell]));
         let mut nearest = None;

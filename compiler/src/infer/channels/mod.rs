@@ -28,43 +28,47 @@ pub(super) const MODULE: &str = "channel";
 
 #[derive(Default)]
 pub(super) struct Log {
-    /// Whether this declaration has met a protocol, a weight or a qualifier.
+    /// Whether this declaration involves a protocol, a weight or a qualifier.
     pub is_used: bool,
-    /// The arrows whose weight is given. Any other has the least that suits it.
+    /// The function types with a declared weight. Any other gets the least weight that fits its
+    /// uses.
     declared: FxHashMap<Ty, Declared>,
     qualifiers: FxHashMap<Ty, Qualifier>,
-    /// The instances of variables that occur in weights alone.
+    /// The instances of variables that occur only in weights.
     pub adjustable: FxHashSet<Ty>,
     flows: Vec<Flow>,
-    /// A variable of a local definition, and an instance of it.
+    /// Pairs of a local definition's type variable and an instance of it.
     local_instances: Vec<(Ty, Ty)>,
     demands: Vec<(Ty, Demand)>,
     locals: FxHashMap<LocalId, (Ty, Span)>,
-    /// Each use of a local name, and the branches and functions, which keep uses apart. A wrong
-    /// step leaves no tree for `usage` to count in.
+    /// Each use of a local name, and the spans of the branches and functions that separate uses.
+    /// Errors in a protocol step need these, because such an error leaves no tree for `usage` to
+    /// walk.
     uses: Vec<(LocalId, Span)>,
     alternatives: Vec<Span>,
     /// The weight of each part of the types that were last generalised.
     weights: FxHashMap<Ty, Weight<Ty>>,
 
-    /// The steps that the constraint at hand has compared, and whether as duals.
+    /// The pairs of steps that the current constraint assumes equal, and whether as duals. This
+    /// ends the comparison of cyclic protocols.
     assumed: FxHashSet<(Ty, Ty, bool)>,
-    /// The name whose scheme is being copied.
+    /// The use of the name whose scheme is being instantiated.
     pub origin: Option<Span>,
-    /// The copies of the steps of the type that is being copied.
+    /// The copy of each protocol step of the type being instantiated, which preserves cycles.
     pub copies: FxHashMap<Ty, Ty>,
     /// The enclosing `rec`s of the annotation or the scheme that is being read.
     named_recursions: Vec<(Name, Ty)>,
     numbered_recursions: Vec<Ty>,
-    /// The enclosing steps of the type that is being written.
+    /// The enclosing steps of the protocol that is being unfolded into a tree.
     unfolding: Vec<protocol::Unfolding>,
 }
 
 #[derive(Clone, Default)]
 struct Declared {
-    /// Over any types. `None` without braces.
+    /// The weight in the arrow's braces, whose terms may be any types. `None` without braces.
     written: Option<Weight<Ty>>,
-    /// The arrow before it. Without braces it holds what that one held and was given.
+    /// The preceding arrow of a curried function. Without braces, this arrow holds that one's
+    /// captures and its argument.
     previous: Option<Ty>,
     span: Option<Span>,
 }
@@ -120,15 +124,15 @@ impl Checker<'_> {
         }
     }
 
-    /// The function `lower` is used as `upper`.
+    /// Records that the function type `lower` is used where `upper` is expected.
     pub(super) fn note_flow(&mut self, lower: Ty, upper: Ty, span: Span, asker: Option<Span>) {
         if self.file.has_channels {
             self.state.channels.flows.push(Flow { lower, upper, span, asker, is_capture: false });
         }
     }
 
-    /// Says that an arrow, whose result is complete, has no weight but the one that its place or
-    /// its braces give it.
+    /// Fixes an arrow's weight to what its braces or its position declare, so that inference cannot
+    /// raise it. The arrow's result type must be complete.
     pub(super) fn declare_arrow(&mut self, arrow: Ty, span: Option<Span>) {
         let Node::Function(_, result, _) = self.store[arrow].node else { return };
         if self.file.has_channels {
@@ -144,7 +148,7 @@ impl Checker<'_> {
         self.state.channels.declared.entry(arrow).or_default().written = Some(weight);
     }
 
-    /// The instance, at `span`, of a variable of a top-level scheme.
+    /// Applies the qualifier of a top-level scheme's variable to its `instance` at `span`.
     pub(super) fn qualify(&mut self, instance: Ty, qualifier: Qualifier, span: Span) -> Ty {
         let instance = if qualifier.is_weight { self.store.int() } else { instance };
         if qualifier.is_weight {
@@ -162,7 +166,7 @@ impl Checker<'_> {
         instance
     }
 
-    /// The same for a variable of a local definition, or of the `val` of a recursive one.
+    /// As [`Self::qualify`], for a variable of a local definition, or of a recursive one's `val`.
     pub(super) fn qualify_draft(&mut self, draft: &Draft, var: Ty, instance: Ty, span: Span) -> Ty {
         if !self.file.has_channels {
             return instance;
@@ -186,8 +190,8 @@ impl Checker<'_> {
         Qualifier { may_be_linear: own.may_be_linear || is_endpoint, is_endpoint, is_weight, ..own }
     }
 
-    /// Gives the copy of an arrow its weight. The uses of a local definition share their weights,
-    /// whereas those of a `val` follow its variables.
+    /// Gives the instance `to` of the arrow `from` its weight. All uses of a local definition share
+    /// their weights, whereas a `val`'s weights are instantiated with its `variables`.
     pub(super) fn copy_weight(&mut self, from: Ty, to: Ty, variables: Option<&FxHashMap<Ty, Ty>>) {
         let Some(span) = self.state.channels.origin.filter(|_| self.file.has_channels) else {
             return;

@@ -30,11 +30,11 @@ impl Protocol {
     }
 }
 
-/// The top of a protocol that is being written as a tree.
+/// The outermost constructor of a protocol that is being converted from a graph to a tree.
 pub(in crate::infer) enum Unfolded {
     Variable(Side<Ty>),
     Done(Type),
-    /// Its parts, once written, go to [`Checker::fold_step`].
+    /// The caller converts the two parts, and passes them to [`Checker::fold_step`].
     Step(Action, [Ty; 2]),
 }
 
@@ -44,7 +44,7 @@ pub(super) struct Unfolding {
 }
 
 impl Store {
-    /// What lies below any duals, and whether their number is odd.
+    /// Strips the outer `dual`s from a type, and tells whether there was an odd number of them.
     pub fn head(&self, ty: Ty) -> Side<Ty> {
         let (mut ty, mut is_dual) = (self.find(ty), false);
         while let Node::Endpoint(Protocol::Dual(inner)) = self[ty].node {
@@ -67,14 +67,14 @@ impl Store {
         }
     }
 
-    /// The parts of a step, as its own end or the other sees them.
+    /// The two parts of a step, as this endpoint sees them or, with `is_dual`, as its peer does.
     fn parts_of_step(&mut self, action: Action, parts: [Ty; 2], is_dual: bool) -> [Ty; 2] {
         [self.oriented(parts[0], is_dual && action.is_choice), self.oriented(parts[1], is_dual)]
     }
 }
 
 impl Checker<'_> {
-    /// For a pair of which at least one is an endpoint. Protocols have no subtyping.
+    /// Unifies two types of which at least one is an endpoint. Protocols have no subtyping.
     pub(in crate::infer) fn compare_protocols(
         &mut self,
         pair: Pair,
@@ -109,7 +109,8 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// There is no occurs check: a protocol that contains itself is recursive.
+    /// Binds an open variable to a protocol. There is no occurs check: a protocol that contains
+    /// itself is recursive.
     fn bind_protocol(
         &mut self,
         open: Ty,
@@ -132,7 +133,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Hands the variables of a type to an enclosing scope.
+    /// Lowers the variables of `ty` to `level`, which moves them to an enclosing scope.
     fn move_outwards(&mut self, ty: Ty, level: Level) -> Result<(), Fault> {
         let (store, mut work, mut seen) = (&mut self.store, vec![ty], FxHashSet::default());
         while let Some(ty) = work.pop().map(|ty| store.find(ty)) {
@@ -172,8 +173,8 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Ends a constraint. Steps that were found equal become one, so that graphs stay small. The
-    /// older stays, as that may be a signature's.
+    /// At the end of a constraint, merges the steps that were found equal, so that graphs stay
+    /// small. The older step is kept, as it may belong to a signature.
     pub(in crate::infer) fn merge_protocols(&mut self, are_equal: bool) {
         if self.state.channels.assumed.is_empty() {
             return;

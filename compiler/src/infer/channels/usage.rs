@@ -16,9 +16,9 @@ pub(in crate::infer) enum Count {
     Never,
     Once(Span),
     Twice([Span; 2]),
-    /// A use, and the branch without one.
+    /// Used in only one branch: the use, and the branch that has none.
     InOneBranch([Span; 2]),
-    /// A use, and the `for` around it.
+    /// Used in a loop: the use, and the `for` around it.
     InLoop([Span; 2]),
 }
 
@@ -35,12 +35,12 @@ impl Count {
 #[derive(Default)]
 struct Uses {
     counts: BTreeMap<LocalId, (Ty, Count)>,
-    /// Whether every path meets `unreachable`, and so need use up nothing.
+    /// Whether every path reaches `unreachable`, and so need not consume its linear values.
     fails: bool,
 }
 
 impl Uses {
-    /// Both happen.
+    /// The uses of two expressions that both run.
     fn and(self, later: Self) -> Self {
         let fails = self.fails || later.fails;
         let is_smaller = self.counts.len() < later.counts.len();
@@ -54,7 +54,7 @@ impl Uses {
         Self { counts, fails }
     }
 
-    /// One of two branches happens.
+    /// The uses of two branches of which exactly one runs.
     fn or([(mut a, a_span), (mut b, b_span)]: [(Self, Span); 2]) -> Self {
         a.compare_with(&b, b_span);
         b.compare_with(&a, a_span);
@@ -80,14 +80,14 @@ impl Uses {
 pub(super) struct Usage {
     pub demands: Vec<(Ty, Demand)>,
     pub flows: Vec<Flow>,
-    /// The first argument of each name that is applied.
+    /// For each name that is applied, the span of its first argument.
     pub arguments: FxHashMap<Span, Span>,
 }
 
 struct Counter<'c, 'a> {
     checker: &'c Checker<'a>,
     usage: Usage,
-    /// The names whose binders have been passed.
+    /// The locals whose binders the walk has already visited.
     bound: FxHashSet<LocalId>,
     captures: FxHashMap<DefId, BTreeMap<LocalId, Ty>>,
 }
@@ -134,7 +134,7 @@ impl Counter<'_, '_> {
         }
     }
 
-    /// The uses in the scope of some patterns, less those of their own names.
+    /// The uses in `body`, without those of the names that `patterns` bind, which are checked here.
     fn scope(&mut self, patterns: &[Pattern], body: &Expr) -> Uses {
         let mut own = Vec::new();
         patterns.iter().for_each(|pattern| each_local(pattern, &mut |id| own.push(id)));
@@ -156,7 +156,7 @@ impl Counter<'_, '_> {
                 self.hold(ty, held, count.first().unwrap_or(definition.span));
             }
         }
-        // Until it has all its arguments, a function holds those that it has.
+        // A partial application captures the arguments that it has so far.
         let mut arrow = ty;
         for pattern in &definition.params[..definition.params.len().saturating_sub(1)] {
             let Node::Function(param, next, _) = *self.checker.store.node(arrow) else { break };
@@ -170,7 +170,7 @@ impl Counter<'_, '_> {
         }
     }
 
-    /// Finds what each of some local definitions takes from outside, itself or through the others.
+    /// Finds what each local definition of a group captures, directly or by calling the others.
     fn find_captures(&mut self, group: &[DefId]) {
         let mut calls = Vec::new();
         for &id in group {
@@ -202,7 +202,8 @@ impl Counter<'_, '_> {
         }
     }
 
-    /// The endpoint and the two functions of a call of `offer` that has them in place.
+    /// Matches a call of `offer` whose handlers are both lambdas. Returns the endpoint and the
+    /// handlers.
     fn offer<'e>(&self, mut expr: &'e Expr) -> Option<[&'e Expr; 3]> {
         let mut arguments = [expr; 3];
         for place in arguments.iter_mut().rev() {

@@ -7,7 +7,8 @@ use std::collections::BTreeSet;
 
 const VARS: usize = 4;
 
-/// Bit `row` is the value when each variable is its own bit of `row`.
+/// A truth table. Bit `row` is the formula's value when the bits of `row` are the variables'
+/// values.
 type Table = u16;
 
 const X: Table = 0xaaaa;
@@ -100,7 +101,7 @@ fn printed(table: Table) -> String {
     crate::typed::print::formula(&mut effects.formulas, formula, &|var| var.0.to_string())
 }
 
-/// Simple formulas too, which have paths of their own.
+/// Random truth tables, including simple formulas, which take the unifier's fast paths.
 fn table() -> impl Strategy<Value = Table> {
     let simple = || prop::sample::select(vec![0, !0, X, Y, Z, W, !X, !W]);
     let pair =

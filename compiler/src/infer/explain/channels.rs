@@ -9,7 +9,8 @@ use crate::source::Span;
 use crate::typed::{Action, Side, SizeVar, TypeVar, Weight, print};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// A weight that its place does not allow. `capture` is where a function takes an endpoint.
+/// A weight that exceeds what its context allows. `capture` is where a function captures an
+/// endpoint.
 pub(in crate::infer) enum Breach {
     Linear {
         ty: Ty,
@@ -55,7 +56,8 @@ impl Checker<'_> {
         self.report(error.help(format!("add `import {MODULE}`")));
     }
 
-    /// The weight without a number that its variables imply.
+    /// Renames a weight's variables, and drops its constant floor if the variables already imply
+    /// it.
     pub(in crate::infer) fn simplest(
         &self,
         weight: &Weight<Ty>,
@@ -157,13 +159,14 @@ impl Checker<'_> {
         error
     }
 
-    /// `arguments` has the first argument of each name that is applied.
+    /// `arguments` maps each name that is applied to the span of its first argument.
     pub(in crate::infer) fn report_breaches(
         &mut self,
         mut breaches: Vec<Breach>,
         arguments: &FxHashMap<Span, Span>,
     ) {
-        // A message is as heavy for its receiver as for its sender, who is the one to blame.
+        // An unbounded message is a violation for both its sender and its receiver. Blame the
+        // sender.
         let blame = |breach: &Breach| {
             let Breach::Unbounded { span, .. } = breach else { return None };
             let user = self.sources.text(*span);

@@ -17,7 +17,8 @@ impl Checker<'_> {
         }
     }
 
-    /// Labels a variable of a `val` that the definition needs to be some one type, and gives the help.
+    /// For a `val`'s variable that the definition needs to be one specific type: adds a label for
+    /// it, and returns the help text.
     pub(super) fn too_general(&mut self, error: &mut Diagnostic, var: Ty) -> String {
         let name = self.show(var);
         self.label_variable(error, var, format!("`{name}` stands for any type"));

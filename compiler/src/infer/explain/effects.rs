@@ -6,13 +6,14 @@ use crate::infer::Checker;
 use crate::source::Span;
 use crate::typed::boolean::Formula;
 
-/// The most steps of a trail that a message shows before its last.
+/// A message shows at most this many steps of the chain of impure calls, plus the last.
 const MAX_TRAIL: usize = 5;
 
 /// A use of an impure function's name.
 #[derive(Clone)]
 pub(in crate::infer) struct Mention {
-    /// The use, then the first such use in what it names, and so on. The middle may be left out.
+    /// This use, then the first impure use in the definition that it names, and so on. The middle
+    /// may be left out.
     trail: Vec<Span>,
 }
 
@@ -27,13 +28,13 @@ impl Mention {
     }
 }
 
-/// What fixes the effect of a body.
+/// The context that dictates a body's effect.
 pub(in crate::infer) enum Purity {
     For(Span),
     /// A top-level or recursive definition without parameters.
     Value(Span),
     Signature(Span, Formula),
-    /// The definition's uses in its own group.
+    /// The recursive uses of the definition within its own group.
     Recursion(Span, Formula),
 }
 

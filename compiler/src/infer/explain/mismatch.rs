@@ -1,4 +1,5 @@
-//! Types that do not fit: both sides, why the other was needed, and the likely mend.
+//! Type mismatch errors: the type found, the type expected, why it was expected, and the likely
+//! fix.
 
 use super::channels::array_of_endpoints;
 use super::{Call, Clash, Fault, Reason, Site, SizeClash, also, count, ordinal};
@@ -53,7 +54,7 @@ impl Checker<'_> {
         self.report(error);
     }
 
-    /// Who needs the expected type, as the subject of a sentence.
+    /// Names the construct that requires the expected type, as the subject of a sentence.
     pub(super) fn asker(&self, site: Site) -> String {
         match site.reason {
             Reason::Argument(call) => {
@@ -121,7 +122,7 @@ impl Checker<'_> {
         error
     }
 
-    /// Labels the expression that solved a variable, if that is some other one.
+    /// Adds a label at the expression that solved the variable `ty`, if that lies outside the site.
     pub(super) fn label_cause(&mut self, error: &mut Diagnostic, site: Site, ty: Ty) {
         let Some(cause) = self.store[ty].cause else { return };
         if !site.span.contains(cause) && !matches!(self.store[ty].node, Node::Rigid(_)) {
@@ -175,7 +176,7 @@ impl Checker<'_> {
         error
     }
 
-    /// What a part of the expected type must be, if that part is shown only as `_`.
+    /// Names the class that a part of the expected type must have, if that part prints only as `_`.
     fn class_of_blank(&mut self, site: Site, clash: Clash) -> Option<String> {
         let blank = self.store.find(clash.expected);
         if !matches!(self.store.node(blank), Node::Open) || blank == self.store.find(site.expected)
@@ -190,7 +191,7 @@ impl Checker<'_> {
         Some(format!(", with {class} in place of {}", self.describe(clash.found)))
     }
 
-    /// The left operand, if the right one is wrong only because of it.
+    /// The left operand, if the right operand is wrong only because it differs from the left.
     fn sibling(&mut self, site: Site) -> Option<Span> {
         let Reason::Argument(call @ Call { is_operator: true, .. }) = site.reason else {
             return None;
@@ -415,7 +416,7 @@ impl Checker<'_> {
         call.definition.filter(|id| !self.state.drafts.contains_key(id))
     }
 
-    /// The `val` of a top-level callee.
+    /// The callee's signature in backquotes, if it is a top-level definition.
     fn signature_of(&self, call: Call) -> Option<String> {
         Some(format!("`{}`", crate::typed::print::signature(&self.program, self.finished(call)?)))
     }
@@ -463,7 +464,7 @@ impl Checker<'_> {
         let is_whole = self.store.find(clash.found) == self.store.find(site.found);
         let is_elementwise = self.is_of_elements(site, clash);
         let (mut value, mut target, mut kinds) = (self.atom(site.span), clash.expected, expected);
-        // Of an integer and a float, it is the integer that is meant to change.
+        // When an integer meets a float, suggest converting the integer.
         if let Some(left) =
             self.sibling(site).filter(|_| expected == Kinds::INTEGER && !found.includes(expected))
         {

@@ -27,13 +27,13 @@ use crate::source::Span;
 use crate::typed::{DefId, Name, SizeVar};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// More errors in one declaration help nobody.
+/// The most errors that are reported for one declaration.
 const MAX_ERRORS: usize = 20;
 
 /// A constraint `found <: expected`, and where it comes from.
 #[derive(Clone, Copy)]
 pub(super) struct Site {
-    /// Of what has the type `found`.
+    /// The expression that has the type `found`.
     pub span: Span,
     pub found: Ty,
     pub expected: Ty,
@@ -44,10 +44,10 @@ pub(super) struct Site {
 /// Why a type is expected.
 #[derive(Clone, Copy)]
 pub(super) enum Reason {
-    /// By the other uses of the same value.
+    /// The other uses of the same value require it.
     Inferred,
     Argument(Call),
-    /// A function, because it is given this argument.
+    /// A function type is expected, because the value is applied to this argument.
     Applied {
         call: Call,
         argument: Span,
@@ -55,17 +55,17 @@ pub(super) enum Reason {
     Annotation(Span),
     Signature(Span),
     Coercion(Span),
-    /// By the pattern at the site, of a value that comes from here.
+    /// The pattern at the site requires it. The span is where the matched value comes from.
     Pattern(Option<Span>),
-    /// By the first branch.
+    /// The first branch, at this span, has that type.
     Branch(Span),
-    /// By the first element.
+    /// The array's first element, at this span, has that type.
     Element(Span),
     Condition,
     Logical(Span),
-    /// An index, by this array.
+    /// An index type is expected, for a subscript of this array.
     Index(Span),
-    /// An array, by a subscript after `taken` others.
+    /// An array type is expected, because a subscript follows `taken` earlier ones.
     Subscripted {
         taken: usize,
         index: Span,
@@ -95,7 +95,7 @@ impl Reason {
     }
 }
 
-/// A call, as far as one of its arguments.
+/// The context of one argument in a call, for error messages.
 #[derive(Clone, Copy)]
 pub(super) struct Call {
     pub name: Span,
@@ -108,7 +108,8 @@ pub(super) struct Call {
     pub previous: Option<Span>,
     /// Whether a size parameter was left out just before.
     pub follows_omitted: bool,
-    /// An earlier argument that stands where a size was left out, and looks like one.
+    /// An earlier argument that looks like a size without its `<…>`, in the position of an omitted
+    /// size.
     pub bare_size: Option<Span>,
 }
 
@@ -127,13 +128,13 @@ pub(super) enum Fault {
     Size,
     Effect,
     Cycle,
-    /// This variable of a `val` lacks these kinds.
+    /// This variable of a `val` would have to be in this class, which the `val` does not declare.
     Class(Ty, Kinds),
     /// This cannot be an array's element.
     Element(Ty),
-    /// This variable would leave its definition.
+    /// This variable would escape the scope of its definition.
     Escape(Ty),
-    /// This size would leave its scope in a protocol.
+    /// This size would escape its scope through a protocol.
     SizeEscape(SizeVar),
     Protocol,
     /// An array would hold endpoints.
@@ -148,16 +149,16 @@ pub(super) struct SizeClash {
     pub expected: Ty,
 }
 
-/// What the messages of one declaration share.
+/// What inference records during one declaration only to word its errors.
 #[derive(Default)]
 pub(super) struct Notes {
     /// The sizes that `let size` and `let [n]` bind.
     pub local_sizes: FxHashSet<SizeVar>,
-    /// The name of an imported size, by the place where a head has bound that name anew.
+    /// Maps each place where a head shadows an imported size to that size's binder.
     pub hidden_imports: FxHashMap<Span, Span>,
     /// The definitions that may have a `val`.
     pub top_level: FxHashSet<DefId>,
-    /// The recursive calls that must have their callers' sizes.
+    /// The recursive calls that cannot change their caller's sizes, for lack of a `val`.
     recursive_calls: Vec<(Span, DefId)>,
     size_names: FxHashMap<SizeVar, String>,
     is_about_sizes: bool,
@@ -170,7 +171,7 @@ pub(super) struct Notes {
 impl Checker<'_> {
     pub(super) fn report(&mut self, diagnostic: Diagnostic) {
         self.faults += 1;
-        // Past a limit, no other verdict can be trusted.
+        // Once a limit is exceeded, other errors may be spurious.
         if !diagnostic.labels.first().is_some_and(|label| self.stops_at_limit(label.span))
             && !self.has_said_enough()
         {
@@ -183,7 +184,8 @@ impl Checker<'_> {
         self.state.notes.errors >= MAX_ERRORS
     }
 
-    /// Whether this declaration has gone past a limit. The first to ask reports it.
+    /// Whether this declaration has exceeded a limit. The first call that finds this reports the
+    /// error.
     pub(super) fn stops_at_limit(&mut self, span: Span) -> bool {
         if !self.store.is_past_a_limit() {
             return false;
@@ -221,12 +223,12 @@ impl Checker<'_> {
         self.quote(span).unwrap_or_else(|| otherwise.to_owned())
     }
 
-    /// The source text for use in a mend, or `…`.
+    /// The source text for use in a suggested fix, or `…` if it is too long.
     fn excerpt(&self, span: Span) -> &str {
         if self.quote(span).is_some() { self.sources.text(span) } else { "…" }
     }
 
-    /// As [`Self::excerpt`], fit to be an argument.
+    /// As [`Self::excerpt`], in parentheses if it needs them to be a function's argument.
     fn atom(&self, span: Span) -> String {
         let text = self.excerpt(span);
         let is_wrapped = text.starts_with(['(', '[']) && text.ends_with([')', ']']);
@@ -249,7 +251,7 @@ fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// For a position that counts from 0.
+/// "first", "second" and so on, for a position that counts from 0.
 fn ordinal(position: usize) -> String {
     let words = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth"];
     words.get(position).map_or_else(|| "next".to_owned(), |&word| word.to_owned())

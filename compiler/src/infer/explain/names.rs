@@ -15,12 +15,13 @@ const TYPES: [&str; 16] = [
 ];
 /// The most names in scope that are compared with an unknown one, innermost first.
 const MAX_CANDIDATES: usize = 5000;
-/// After this many errors, nobody reads on for suggestions.
+/// Spelling suggestions stop after this many errors, since nobody reads that far.
 const MAX_SEARCHES: usize = 100;
 
 const FUNCTION: &str = "a function is written `fun x -> …`";
 
-/// The nearest candidate, if it is near enough to be a slip. Swapping two letters is one edit.
+/// The closest candidate by edit distance, if it is close enough to be a typo. Swapping two letters
+/// is one edit.
 fn nearest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<&'c str> {
     let limit = name.chars().count().min(9) / 3;
     let lower = name.to_lowercase();
@@ -30,7 +31,7 @@ fn nearest<'c>(name: &str, candidates: impl Iterator<Item = &'c str>) -> Option<
     distances.filter(|near| near.0 <= limit).min_by_key(|near| near.0).map(|near| near.1)
 }
 
-/// What lsz has for a word of another language.
+/// A hint that gives the lsz equivalent of a word from another language.
 fn translation(namespace: Namespace, word: &str) -> Option<&'static str> {
     Some(match (namespace, word) {
         (Namespace::Term, "len" | "shape") => {
@@ -90,7 +91,8 @@ impl Checker<'_> {
             && text[span.end as usize..].trim_start().starts_with('=')
     }
 
-    /// For a call of the prelude's function, where an imported module has one of that name too.
+    /// A hint for a call of a prelude function, if an imported module has a function of that name
+    /// too.
     pub(super) fn namesake_mend(&self, callee: &str) -> Option<String> {
         let name = self.program.names.get(callee)?;
         let binder = self.scope.find(Namespace::Term, name)?.ident.span;

@@ -1,4 +1,4 @@
-//! Sizes that clash although they have one name, or because a head has hidden an imported one.
+//! Errors about different sizes that have the same name, as when a head shadows an imported size.
 
 use super::{Site, also};
 use crate::diagnostic::Diagnostic;
@@ -16,7 +16,8 @@ impl Checker<'_> {
         sizes.iter().flat_map(Size::vars).filter(is_named).collect()
     }
 
-    /// Words an error with a prime on each size that has the name of an earlier one.
+    /// Builds an error with `word`, adding a prime to each size whose name an earlier size also
+    /// has.
     pub(super) fn telling_apart(
         &mut self,
         site: Site,

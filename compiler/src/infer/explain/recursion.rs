@@ -17,7 +17,7 @@ impl Checker<'_> {
         }
     }
 
-    /// The recursive call that a clash is at, or that has fixed one of its sizes.
+    /// The recursive call at which a clash occurs, or which solved one of the clashing sizes.
     pub(super) fn recursion_behind(&mut self, site: Site, sizes: &[Size]) -> Option<(Span, DefId)> {
         let calls = self.state.notes.recursive_calls.clone();
         let is_at = |&&(call, id): &&(Span, DefId)| matches!(site.reason, Reason::Argument(own) if own.definition == Some(id) && call.contains(own.name));
@@ -44,7 +44,8 @@ impl Checker<'_> {
         )
     }
 
-    /// For a clash of sizes that the user has not named, and so cannot be told of.
+    /// The error for a clash between unnamed sizes. A message cannot name them, so it blames the
+    /// recursive call.
     pub(super) fn changing_recursion(&self, site: Site, (call, id): (Span, DefId)) -> Diagnostic {
         let name = self.name(self.program.definition(id).name);
         let message = format!("`{name}` calls itself at another size, which needs a signature");

@@ -129,8 +129,8 @@ impl Checker<'_> {
         }
     }
 
-    /// As [`Self::describe`], for what a function asks of an argument. A number that is still
-    /// open may be any, so it is not shown as its default.
+    /// As [`Self::describe`], for the type that a function requires of an argument. An unsolved
+    /// number type may be any number, so it is not shown as its default.
     pub(super) fn describe_need(&mut self, site: Site) -> String {
         let is_parameter = matches!(site.reason, Reason::Argument(_));
         let ty = self.store.find(site.expected);
@@ -147,7 +147,7 @@ impl Checker<'_> {
         text
     }
 
-    /// Words a message in which the form of a partly unknown size matters.
+    /// Builds a message with `word`, showing the structure of partly unknown sizes.
     pub(super) fn about_sizes<R>(&mut self, word: impl FnOnce(&mut Self) -> R) -> R {
         self.state.notes.is_about_sizes = true;
         let result = word(self);
@@ -172,7 +172,7 @@ impl Checker<'_> {
         *budget -= 1;
         let ty = self.store.find(ty);
         match self.store[ty].node.clone() {
-            // A number of which no more is known is shown as what it would become.
+            // Show an unsolved number type as its default.
             Node::Open
                 if !self.state.notes.hides_defaults
                     && Kinds::NUM.includes(self.store.skeleton(ty).kinds) =>

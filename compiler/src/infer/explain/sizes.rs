@@ -22,7 +22,8 @@ impl Checker<'_> {
         self.store.sizes.flexible_in(size).is_empty()
     }
 
-    /// "9", "`n+1`", or for a size with unknowns, what they leave certain: "a multiple of 2".
+    /// Describes a size: "9", "`n+1`", or, if it has unknowns, what is certain of it: "a multiple
+    /// of 2".
     fn amount(&mut self, size: &Size) -> String {
         let unknowns = self.store.sizes.flexible_in(size);
         let is_unknown =
@@ -155,7 +156,7 @@ impl Checker<'_> {
         let are_names = [found, expected].iter().all(|size| {
             size.as_var().is_some_and(|var| !self.state.notes.local_sizes.contains(&var))
         });
-        // Then one is the longer whatever the sizes are, or at least for all but the smallest.
+        // If so, one length exceeds the other for all sizes, or for all but the smallest.
         let is_ordered = gap.terms().iter().all(|term| term.1 > 0 || term.0.is_empty());
         let outer = self.store.size_of(site.found);
         let row = match *self.store.node(site.found) {
@@ -287,7 +288,8 @@ impl Checker<'_> {
         self.report(error.help(format!("sizes are never guessed, so {mend}")));
     }
 
-    /// Of the variables that equal an unsolved one, one whose function takes a size argument.
+    /// Among the variables that equal the unsolved `var`, finds one from a function that takes a
+    /// size argument.
     fn origin(&mut self, var: SizeVar) -> SizeVar {
         let mut all = (0..self.store.sizes.count()).map(SizeVar::new);
         let is_origin = |&other: &SizeVar| {

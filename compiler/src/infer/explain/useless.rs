@@ -1,4 +1,4 @@
-//! The `a` of `a; b` that does nothing, and what was probably meant by it.
+//! The error for an `a; b` whose `a` has no effect, with a guess at what was meant.
 
 use super::count;
 use crate::diagnostic::{Code, Diagnostic};
@@ -15,7 +15,7 @@ pub(in crate::infer) struct Statement {
     pub span: Span,
     pub ty: Ty,
     pub rest: Span,
-    /// The element of an array literal that it stands in, without parentheses.
+    /// The enclosing element of an array literal, if the sequence is one without parentheses.
     pub element: Option<Span>,
     /// The `assert c` or `trace "label"` that it starts with.
     pub guard: Option<Span>,

@@ -46,7 +46,8 @@ fn polynomial() -> impl Strategy<Value = Size> {
         .prop_map(|terms| terms.iter().fold(Size::default(), |a, b| a + b))
 }
 
-/// Equations, of which most are made to hold for one candidate, as few random ones have a solution.
+/// Random systems of equations. Most are adjusted to hold for one candidate, as few random ones
+/// have a solution.
 fn system() -> impl Strategy<Value = Vec<Size>> {
     let equations = prop::collection::vec((polynomial(), prop::bool::weighted(0.8)), 1..=3);
     (equations, prop::sample::select(candidates().collect::<Vec<_>>())).prop_map(

@@ -67,7 +67,8 @@ impl<'a> Parser<'a, '_> {
         Ok(self.arena.alloc(Val { name, doc, ty: self.ty()?, bounds: self.bounds()? }))
     }
 
-    /// Not so in `let size = 3`, where the keyword is meant as a name.
+    /// Whether this is the `size` of `let size NAME`. In `let size = 3`, the keyword is meant as a
+    /// name.
     pub(super) fn is_let_size(&self) -> bool {
         self.is(Kind::Size) && self.peek(1) != Kind::Equals
     }

@@ -1,4 +1,4 @@
-//! The wording of syntax errors, with mends for the habits of other languages.
+//! The wording of syntax errors, with hints for habits from other languages.
 
 use super::{Kind, Parsed, Parser};
 use crate::diagnostic::{Code, Diagnostic};
@@ -43,7 +43,7 @@ impl Parser<'_, '_> {
         self.peek(1) == kind && self.tokens[self.at + 1].span.start == self.span().end
     }
 
-    /// At either character of a `(*` or `/*` that is not part of `(*)`.
+    /// Whether the parser is at either character of a `/*`, or of a `(*` that is not part of `(*)`.
     fn is_at_block_comment(&self) -> bool {
         let start = self.span().start as usize;
         let opens = |text: &str| {
@@ -53,7 +53,7 @@ impl Parser<'_, '_> {
         [start, start.saturating_sub(1)].iter().any(|&at| self.text.get(at..).is_some_and(opens))
     }
 
-    /// At the dot of an `m.x` that stands where a type or a size does.
+    /// Whether the parser is at the dot of an `m.x` in the position of a type or a size.
     fn is_at_qualified_type(&self) -> bool {
         use Kind::*;
         let leads_to_type = |kind| {

@@ -119,7 +119,8 @@ name any other integer first: `let size h = n / 2 in …`";
         }
     }
 
-    /// Whether a comparison that a `>` follows looks like the `f <n/2` of `f <n/2>`.
+    /// Whether a comparison that is followed by `>` looks like a misparsed size argument, as in
+    /// `f <n/2>`.
     fn is_meant_as_size(&self, comparison: &Expr) -> bool {
         matches!(comparison.kind, ExprKind::Infix { operator: Operator::Less, at, right, .. } if at.end == right.span.start)
     }

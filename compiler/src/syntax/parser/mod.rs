@@ -17,7 +17,8 @@ use crate::typed::Name;
 use bumpalo::Bump;
 use lasso::Rodeo;
 
-/// No tree is deeper. Each link in a chain of `let`s, operators or arguments is one level.
+/// The limit on a tree's depth. Each link in a chain of `let`s, operators or arguments is one
+/// level.
 pub const MAX_NESTING: usize = 25_000;
 
 pub fn parse<'a>(
@@ -42,7 +43,8 @@ pub fn parse<'a>(
                 kind
             }
             Err(error) => {
-                // Then recovery stopped at a local `let` of the declaration that was abandoned.
+                // An `in` right after recovery means that it stopped at a local `let` of the
+                // abandoned declaration. That is not a new error.
                 if !(has_just_recovered && parser.is(Kind::In)) {
                     errors.push(parser.pasted_character(first).unwrap_or(*error));
                 }
@@ -218,7 +220,8 @@ impl<'a, 's> Parser<'a, 's> {
         (rest.is_empty() || rest.ends_with('\n')).then_some(before.len() - rest.len())
     }
 
-    /// Layout means nothing to the grammar, but tells where a declaration was meant to start.
+    /// Whether a token looks like the start of a declaration. The grammar ignores layout, but error
+    /// recovery uses it.
     fn seems_to_start_declaration(&self, token: usize) -> bool {
         match self.tokens[token].kind {
             Kind::Let | Kind::Val | Kind::Entry | Kind::Type | Kind::Import => {
@@ -236,7 +239,8 @@ impl<'a, 's> Parser<'a, 's> {
         }
         let mut names = Vec::new();
         for token in first..next {
-            // Without its `let`, or after another language's word for it, a name is still meant.
+            // Record the declared name even if its `let` is missing, or is another language's
+            // keyword.
             let is_declared = token <= first + 1
                 || match self.tokens[token - 1].kind {
                     Kind::Rec | Kind::Size => token == first + 2,

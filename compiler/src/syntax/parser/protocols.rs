@@ -5,7 +5,8 @@ use crate::source::Span;
 use crate::syntax::tree::{TypeKind, Weight, WeightTerm};
 use crate::typed::{Action, UNBOUNDED};
 
-/// Far above any chain of channels, and far enough below [`UNBOUNDED`] for sums.
+/// The largest weight that may be written: far above any real chain of channels, and far enough
+/// below [`UNBOUNDED`] that sums do not reach it.
 const HEAVIEST: i64 = 1_000_000;
 
 impl<'a> Parser<'a, '_> {

@@ -9,7 +9,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::path::Path;
 
-/// In place of an argument, it asks for a random one.
+/// The argument that asks for a random value.
 pub(super) const RANDOM: &str = "_";
 
 /// The known sizes, and those that follow from the arguments that are not random.
@@ -49,7 +49,7 @@ pub(super) fn random(
         let value = length.evaluate(sizes).and_then(|value| usize::try_from(value).ok());
         value.ok_or_else(|| format!("with these sizes, no `{name} : {text}` exists"))
     };
-    // No 0, which would be a poor divisor.
+    // Avoid 0, which could be used as a divisor.
     let integers = match refinement {
         Refinement::Size(length) => return Ok(value(length)?.to_string().into()),
         Refinement::Index(length) => 0..value(length)? as u64,

@@ -142,7 +142,7 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
     last.map_or(Ok(verdict), Err)
 }
 
-/// Finds out before the waiting, and not after it.
+/// Validates the `--json` path before the benchmarks run, so that their results are not lost.
 fn check_output(path: &Path) -> Result<()> {
     if files::is_source(path) || path.is_dir() {
         return Err(format!(
@@ -153,7 +153,8 @@ fn check_output(path: &Path) -> Result<()> {
     path.with_file_name(".").metadata().map(drop).map_err(|error| cannot("write", path, &error))
 }
 
-/// Every entry with every combination of the sizes that it has. The outer error is the program's.
+/// A job for each entry and each combination of its sizes. The outer error is a compile error, and
+/// the inner a usage error.
 fn plan(
     options: &Options,
     program: &Program,
@@ -229,7 +230,8 @@ impl Options {
 struct Bench<'a> {
     options: &'a Options,
     folder: &'a Path,
-    /// Each entry is built alone, so that one which does not compile holds up no other.
+    /// The entry and sizes of the current executable. Each entry is built alone, so that one which
+    /// fails to compile does not block the others.
     built_for: Option<(String, Sizes)>,
 }
 
@@ -282,7 +284,8 @@ impl Bench<'_> {
     }
 }
 
-/// What a command that succeeds writes to standard error. `None` for a fault in the program.
+/// Runs a command, and returns its standard error if it succeeds, or `None` if the program has an
+/// error.
 fn finish(command: &mut Command, case: &Case) -> Result<Option<String>> {
     let output = command.stdin(Stdio::null()).stdout(Stdio::null()).output();
     let output = output.map_err(|error| cannot("run", command.get_program().as_ref(), &error))?;

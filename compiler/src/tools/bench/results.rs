@@ -10,7 +10,7 @@ use std::path::Path;
 pub(super) struct Case {
     pub entry: String,
     pub sizes: Vec<(String, i64)>,
-    /// As the user gave them.
+    /// The arguments as the user gave them.
     pub arguments: Vec<String>,
 }
 
@@ -21,7 +21,7 @@ pub(super) struct Run {
     pub calls: u64,
 }
 
-/// Of the medians of several runs.
+/// The minimum, median and maximum of several runs' medians.
 #[derive(Clone, Copy)]
 pub(super) struct Spread {
     min: f64,
@@ -88,7 +88,7 @@ impl Spread {
         Self { min: times[0], median, max: times[last] }
     }
 
-    /// How many times as long this takes as `old`, unless the runs of the two overlap.
+    /// The ratio of this median to `old`'s, or `None` if the two spreads overlap.
     pub fn change_from(self, old: Self) -> Option<f64> {
         (self.min > old.max || self.max < old.min).then(|| self.median / old.median)
     }
@@ -109,7 +109,7 @@ pub(super) fn summary(runs: &[Run]) -> String {
     format!("median {median:>7}  spread {min:>7} to {max:>7}  best {best:>7}")
 }
 
-/// To three digits.
+/// Formats a time to three significant digits.
 fn duration(nanoseconds: f64) -> String {
     let units = [("ns", 1.0), ("µs", 1e3), ("ms", 1e6)];
     let unit = units.into_iter().find(|(_, scale)| nanoseconds < 999.5 * scale);

@@ -24,7 +24,7 @@ pub(super) fn pages(modules: &[Module]) -> Vec<Page> {
 
 struct Site<'a> {
     modules: &'a [Module],
-    /// Of all that has a place on some page.
+    /// The URL of each module and definition that has a page or an anchor.
     addresses: FxHashMap<Target, String>,
 }
 
@@ -122,7 +122,8 @@ impl<'a> Site<'a> {
         html + "</section>\n"
     }
 
-    /// Markdown, in which HTML is mere text, and a name in backquotes links to its definition.
+    /// Renders a doc comment's Markdown. HTML in it is escaped, and a name in backquotes links to
+    /// its definition.
     fn prose(&self, module: &Module, entry: Option<&Entry>, doc: &str) -> String {
         let head = entry.and_then(|entry| entry.item.head.as_deref()).unwrap_or_default();
         let is_own =
@@ -166,7 +167,8 @@ impl<'a> Site<'a> {
         html
     }
 
-    /// Coloured. `meaning` is asked about each name, with the byte where it ends.
+    /// Renders highlighted code. `meaning` gets each name and the byte where it ends, and returns
+    /// its link target.
     fn code<'t>(
         &self,
         text: &str,

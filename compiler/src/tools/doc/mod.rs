@@ -10,7 +10,7 @@ use crate::driver::{cannot, shown};
 use clap::Args;
 use std::path::PathBuf;
 
-/// Near the start of every file that is written, and so may be written again.
+/// Appears near the start of every generated file. Only files that have it may be overwritten.
 const MARK: &str = "Written by lszc doc. Edit the source, not this file.";
 
 /// A file's name and text.

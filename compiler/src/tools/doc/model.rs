@@ -1,4 +1,5 @@
-//! What there is to say about some modules and all that they import, in no particular format.
+//! The content of the reference for some modules and their imports, independent of the output
+//! format.
 
 use crate::infer::{Namespace, Symbol};
 use crate::source::{FileId, Span};
@@ -16,13 +17,14 @@ pub(super) type Target = (PathBuf, String);
 
 pub(super) struct Module {
     pub name: String,
-    /// Its file's name without the ending. No two are the same.
+    /// The page's file name without its extension, unique among the modules.
     pub page: String,
     pub identity: PathBuf,
     pub is_library: bool,
     pub introduction: String,
     pub entries: Vec<Entry>,
-    /// What `x` and `m.x` mean at its end. A type's name starts with `type.`, as its anchor does.
+    /// What `x` and `m.x` refer to at the end of the module. A type's name starts with `type.`, as
+    /// its anchor does.
     pub scope: FxHashMap<String, Target>,
 }
 
@@ -32,7 +34,8 @@ pub(super) struct Entry {
     pub item: Item,
     pub anchor: String,
     pub signature: String,
-    /// Its definition, and what the names in that refer to, by where they end.
+    /// The definition's text, and the target of each name in it, keyed by the byte where the name
+    /// ends.
     pub source: Option<(String, FxHashMap<usize, Target>)>,
 }
 

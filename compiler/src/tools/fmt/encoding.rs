@@ -8,11 +8,12 @@ const ENCODERS: [Encoder; 4] = [
     |text| text.into(),
     |text| text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
     |text| text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-    // It gives every byte a letter, so text in any code page comes back as it was.
+    // Windows-1252 maps every byte to a character, so text in any code page round-trips.
     |text| WINDOWS_1252.encode(text).0.into_owned(),
 ];
 
-/// `new`, encoded in the way that made `bytes` of `old`. Nothing if that could harm a comment.
+/// Encodes `new` in the encoding by which `bytes` decodes to `old`. `None` if that could corrupt a
+/// comment.
 pub(super) fn like(bytes: &[u8], old: &str, new: &str) -> Option<Vec<u8>> {
     // In some code pages, what looks like a no-break space is half of a letter.
     let spaces = |text: &str| text.matches('\u{a0}').count();

@@ -302,7 +302,7 @@ fn is_number(expr: &Expr) -> bool {
     matches!(unsigned.kind, ExprKind::Number(_))
 }
 
-/// One operator to stand for all that bind as tightly as this expression's.
+/// A representative operator for the precedence level of this expression.
 fn precedence(expr: &Expr) -> Option<Operator> {
     match expr.kind {
         ExprKind::Coerce { .. } => Some(Operator::Pipe),

@@ -1,4 +1,5 @@
-//! The style of declarations, and of types, sizes and patterns, which their tokens alone decide.
+//! The style of declarations, types, sizes and patterns. The last three are laid out from their
+//! tokens alone.
 
 use super::writer::{Gap, Writer};
 use crate::syntax::lexer::Kind;

@@ -12,7 +12,7 @@ const MOST_INDENTATION: usize = 60;
 #[derive(Clone, Copy)]
 pub(super) enum Step<'a> {
     Text(&'a str),
-    /// After the code of its line. It takes no width, and a [`Step::NewLine`] follows.
+    /// A comment at the end of a line of code. It takes no width, and a [`Step::NewLine`] follows.
     Comment(&'a str),
     /// A new line if the group is broken, and else this text.
     Break(&'a str),
@@ -23,7 +23,8 @@ pub(super) enum Step<'a> {
         extra_indent: usize,
         after_blank: bool,
     },
-    /// It fits if the steps before `measured_to` do, with the text up to the next break.
+    /// Starts a group. It fits if the steps before `measured_to`, and the text up to the next
+    /// break, fit on the line.
     Group {
         measured_to: Option<usize>,
     },
@@ -59,7 +60,8 @@ impl<'a> Layout<'a> {
         GroupId(self.steps.len() - 1)
     }
 
-    /// What follows in the group may take several lines without breaking it. The first call counts.
+    /// Excludes the rest of the group from its width, so that it may span lines without breaking
+    /// the group. Only the first call has an effect.
     pub fn stop_measuring(&mut self, GroupId(at): GroupId) {
         let here = self.steps.len();
         if let Step::Group { measured_to } = &mut self.steps[at] {

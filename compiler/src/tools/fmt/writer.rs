@@ -82,7 +82,7 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Chooses the gap before the next token. The first choice counts.
+    /// Chooses the gap before the next token, unless one has already been chosen.
     pub fn gap(&mut self, gap: Gap) {
         if std::mem::replace(&mut self.has_gap, true) {
             return;

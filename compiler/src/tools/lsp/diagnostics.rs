@@ -14,11 +14,12 @@ const ERROR: u8 = 1;
 /// The other files on which a document's errors depend.
 pub(super) enum Imports {
     Known(Vec<PathBuf>),
-    /// One is missing, so any file could be it.
+    /// An import is missing, so any file could turn out to be it.
     Unknown,
 }
 
-/// Hands on the parameters of `publishDiagnostics` before the checked program is taken apart.
+/// Checks a document, and sends the parameters of `publishDiagnostics` before spending time on
+/// dropping the checked program.
 pub(super) fn check(workspace: &Workspace, document: &Document, send: impl Fn(Value)) -> Imports {
     let (files, result) = workspace.project().check(&document.path, &document.text);
     let errors = result.as_ref().err().map_or(&[][..], Vec::as_slice);

@@ -1,7 +1,7 @@
 //! `lszc lsp`: the language server.
 //!
-//! It keeps only texts, and checks afresh for each answer, so no answer is ever stale. Diagnostics
-//! wait until no message does, so a burst of typing is checked once.
+//! It keeps only the documents' texts, and checks afresh for each answer, so no answer is ever
+//! stale. Diagnostics run only when no message is waiting, so a burst of typing is checked once.
 
 mod diagnostics;
 mod editing;
@@ -79,7 +79,7 @@ impl Server {
         }
     }
 
-    /// If the editor has gone, the next read tells.
+    /// Sends a message. If the editor has disconnected, the next read finds that out.
     fn send(&self, message: impl Into<Message>) {
         let _ = self.connection.sender.send(message.into());
     }
@@ -153,7 +153,7 @@ impl Server {
             (_, "textDocument/codeAction") => editing::code_actions,
             _ => return refuse(ErrorCode::MethodNotFound, format!("`{method}` is not supported")),
         };
-        // A bug must not cost the user the server.
+        // A panic in one request must not end the server.
         match catch_unwind(AssertUnwindSafe(|| handler(&self.workspace, &params))) {
             Ok(Ok(result)) => Response::new_ok(id.clone(), result),
             Ok(Err(why)) => refuse(ErrorCode::RequestFailed, why),

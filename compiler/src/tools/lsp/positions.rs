@@ -1,4 +1,4 @@
-//! Between our bytes and paths, and the protocol's positions and URIs.
+//! Converts between byte offsets and paths, and the protocol's positions and URIs.
 
 use crate::source::Span;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, percent_encode};
@@ -7,7 +7,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
-/// What the client counts along a line.
+/// The unit in which the client counts columns.
 #[derive(Clone, Copy, Default)]
 pub(super) enum Encoding {
     Utf8,
@@ -68,7 +68,7 @@ impl<'a> Lines<'a> {
         json!({ "start": self.position(start), "end": self.position(end) })
     }
 
-    /// A position beyond its line, or beyond the text, is the end of that.
+    /// The byte offset of a position, clamped to the end of its line or of the text.
     pub fn offset(&self, position: &Value) -> Option<usize> {
         let (line, mut left) = (position["line"].as_u64()?, position["character"].as_u64()?);
         let Some(&start) = self.starts.get(line as usize) else { return Some(self.text.len()) };

@@ -9,7 +9,7 @@ use crate::tools::{Result, outline};
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
 
-/// A byte of a file, the same in every analysis.
+/// A file and a byte offset, which identify a place across analyses.
 type Place = (PathBuf, u32);
 
 /// What the cursor is on.
@@ -20,7 +20,7 @@ struct Target {
     is_exported: bool,
 }
 
-/// A file that mentions the target's name, or the one it is to get.
+/// A file that mentions the target's name, or its new name in a rename.
 struct User<'a> {
     document: &'a Document,
     analysis: Analysis,
@@ -149,7 +149,7 @@ pub(super) fn rename(workspace: &Workspace, params: &Value) -> Result<Value> {
     })
 }
 
-/// An error may hide a use, which would then be left behind.
+/// Refuses a rename if an error hides a use of `name`, which would then not be renamed.
 fn check_all_are_known(User { document, analysis, .. }: &User, name: &str) -> Result<()> {
     let Analysis { files, index, diagnostics, .. } = analysis;
     let is_hidden = |span: &Span| {
@@ -165,7 +165,7 @@ fn check_all_are_known(User { document, analysis, .. }: &User, name: &str) -> Re
     }
 }
 
-/// Tries the new name: every name in every file must still be bound where it was.
+/// Applies the rename to a copy, and checks that every name in every file keeps its binder.
 fn check_nothing_is_captured(
     workspace: &Workspace,
     users: &[User],

@@ -20,7 +20,8 @@ pub(super) struct Document {
 }
 
 impl Document {
-    /// Whether it is the copy that [`Workspace::library_file`] wrote, and no source of lszc's own.
+    /// Whether this is the read-only copy that [`Workspace::library_file`] wrote, and not a file in
+    /// a checkout of lszc.
     pub fn is_library_copy(&self) -> bool {
         files::library_module(&self.path).is_some()
             && fs::metadata(&self.path).is_ok_and(|file| file.permissions().readonly())
@@ -30,13 +31,13 @@ impl Document {
 #[derive(Default)]
 pub(super) struct Workspace {
     pub encoding: Encoding,
-    /// Whether the client takes an outline with details.
+    /// Whether the client supports hierarchical document symbols.
     pub has_symbol_trees: bool,
     /// The folders that are open in the editor.
     pub roots: Vec<PathBuf>,
-    /// As `-I` gives them.
+    /// The folders given with `-I`.
     pub import_folders: Vec<PathBuf>,
-    /// The open ones, by URI.
+    /// The open documents, by URI.
     pub documents: BTreeMap<String, Document>,
     /// Holds the library's source if the user has no cache folder.
     spare_folder: OnceCell<Option<tempfile::TempDir>>,
@@ -88,7 +89,7 @@ impl Workspace {
         self.project().analyse(&document.path, &document.text, None)
     }
 
-    /// Of a span in one of the files that `document` brought together.
+    /// The protocol's location for a span in `document` or one of its imports.
     pub fn location(&self, document: &Document, files: &Files, span: Span) -> Option<Value> {
         let range = self.lines(&files.sources.file(span.file).text).range(span);
         Some(json!({ "uri": self.uri(document, files, span.file)?, "range": range }))
@@ -107,7 +108,8 @@ impl Workspace {
         Some(open.map_or_else(|| positions::uri_of(path), |open| open.uri.clone()))
     }
 
-    /// The library is inside lszc, and an editor needs a file to show.
+    /// Writes a library module to disk, since it is embedded in lszc and an editor needs a file to
+    /// show.
     fn library_file(&self, name: &str, text: &str) -> Option<PathBuf> {
         let write_under = |base: &Path| {
             let hash = xxhash_rust::xxh3::xxh3_64(text.as_bytes());

@@ -14,7 +14,7 @@ use lsz_runtime::{Inputs, Runner, Stop};
 use std::io::IsTerminal;
 
 pub(super) const INPUT: &str = "<input>";
-/// A terminal is shown no more of a value. `print` shows it all.
+/// On a terminal, a value is truncated to this length. `print` shows it all.
 const MOST_CHARACTERS: usize = 1000;
 
 /// An expression's most general type.
@@ -45,7 +45,8 @@ fn typing(script: &Script, expression: &str) -> Option<Typing> {
 
 /// The value, and its type once open number types have taken their defaults.
 fn evaluate(script: &Script, expression: &str) -> Option<(String, String)> {
-    // The interpreter changes threads only at a channel, so nothing comes between these lines.
+    // The interpreter switches threads only at a channel operation, so no other output comes
+    // between these lines.
     let [before, after] = VALUE_MARKS;
     let driver = format!(
         "\nentry run' () = let value' = it' () in \
@@ -79,7 +80,8 @@ fn evaluate(script: &Script, expression: &str) -> Option<(String, String)> {
     }
 }
 
-/// The expression has been checked alone, so this error is about printing its value.
+/// Rewords an error that arose from printing the value, since the expression alone has already been
+/// checked.
 fn explain_unprintable(error: &mut Diagnostic) {
     if error.code == Code::Linear {
         error.message = "this value holds an endpoint, which would never be closed".to_owned();
@@ -91,7 +93,7 @@ fn explain_unprintable(error: &mut Diagnostic) {
     }
 }
 
-/// A chain of instances starts with two that the user did not write.
+/// Removes the two wrapper definitions that the REPL adds from an error's chain of instances.
 fn hide_driver(error: &mut Diagnostic) {
     let help = error.help.take().map(|help| help.replace("`run'` → `it'` → ", ""));
     error.help = help.filter(|help| !help.contains("`run'`"));
@@ -124,7 +126,8 @@ pub(super) fn show_value(script: &Script, expression: &str) -> Option<()> {
     Some(())
 }
 
-/// A name has the type that it was declared with, size parameters included.
+/// Prints an expression's type. For a bare name, that is its declared type, size parameters
+/// included.
 pub(super) fn show_type(script: &Script, expression: &str, with_doc: bool) -> Option<()> {
     let whole = with_expression(script, expression, "");
     let (analysis, end) = (whole.check()?, whole.last_piece().end as u32);
@@ -140,7 +143,8 @@ pub(super) fn show_type(script: &Script, expression: &str, with_doc: bool) -> Op
     Some(())
 }
 
-/// Prints what the last piece declares. Values are computed if it was typed.
+/// Prints the declarations of the last piece. `computes_values`, which is set for typed input, also
+/// prints their values.
 pub(super) fn show_declarations(script: &Script, computes_values: bool) -> Option<()> {
     let analysis = script.check()?;
     let items = outline::items(&analysis.files.sources, analysis.files.root);

@@ -1,4 +1,4 @@
-//! Evaluates in a copy of this process, which Ctrl-C or a lack of memory may end at no loss.
+//! Evaluates in a forked child, so that Ctrl-C or running out of memory ends only the evaluation.
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::fd::AsRawFd;
@@ -6,7 +6,8 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::atomic::{AtomicI32, Ordering};
 
-/// On lines of their own, they enclose the value. Other threads may print before it and after it.
+/// Marker lines that enclose the value in the child's output, since other threads may print before
+/// and after it.
 pub(super) const VALUE_MARKS: [&str; 2] = [VALUE_MARK, END_MARK];
 const VALUE_MARK: &str = "\u{1e}value";
 const END_MARK: &str = "\u{1e}end";

@@ -22,7 +22,7 @@ pub(super) fn open(script: Script) -> Result<Editor> {
     let editor = config.and_then(|config| Editor::with_config(config.build()));
     let mut editor = editor.map_err(|error| format!("cannot use the terminal: {error}"))?;
     editor.set_helper(Some(State { script, pending: String::new() }));
-    // The first time, there is none.
+    // There is no history file on the first run.
     let _ = history_file().map(|file| editor.load_history(&file));
     Ok(editor)
 }
@@ -60,7 +60,7 @@ impl Completer for State {
                 let after_command = words.filter(|_| typed.starts_with(':'));
                 let code = [&*self.pending, after_command.map_or(typed, |(_, rest)| rest)].concat();
                 let first = code.split_whitespace().next().unwrap_or_default();
-                // A `let` is as good inside an expression.
+                // A `let` also parses inside an expression, so it need not count as a declaration.
                 let is_declaration = ["import", "type", "val", "entry"].contains(&first);
                 let code = if is_declaration { code } else { format!("let it' () = {code}") };
                 let names = self.script.candidates(&code).into_iter().map(|found| found.name);

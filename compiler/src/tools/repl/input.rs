@@ -4,7 +4,8 @@ use crate::source::FileId;
 use crate::syntax::lexer::{self, Kind};
 use crate::syntax::tree::DeclarationKind;
 
-/// Makes a declaration of an expression, on lines apart from it, which messages do not show.
+/// The text that wraps an expression into a declaration. It stands on separate lines, so that
+/// messages do not show it.
 pub(super) const AROUND_EXPRESSION: [&str; 2] = ["let it' () = (\n", "\n)"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,7 +19,8 @@ pub(super) enum Form {
 pub(super) fn classify(input: &str) -> (Form, bool) {
     let (tokens, comments) = lexer::lex(input, FileId(0));
     let [before, after] = AROUND_EXPRESSION;
-    // The parser stops at this token or earlier. Its indentation keeps layout out of the verdict.
+    // Append an invalid token, so that the parser stops there or earlier. It is indented deeply, so
+    // that layout does not affect the outcome.
     let probe = format!("{input}\n{:200}@", "");
     let as_declarations = first_error(&probe).unwrap_or(usize::MAX);
     let as_expression = first_error(&format!("{before}{probe}")).unwrap_or(usize::MAX);
@@ -44,8 +46,9 @@ pub(super) fn classify(input: &str) -> (Form, bool) {
     (form, is_unfinished)
 }
 
-/// Cuts what was pasted where a new input may start. A line stays with the one above if it is
-/// indented further or could start nothing, so a definition is whole although its first line is too.
+/// Splits pasted text where a new input may start. A line stays with the one above if it is
+/// indented further or cannot start an input. So a definition stays whole even if its first line
+/// would parse alone.
 pub(super) fn cut_pasted(text: &str) -> Vec<String> {
     let indent = |line: &str| line.len() - line.trim_start().len();
     let is_command = |line: &str| line.trim_start().starts_with(':');

@@ -20,7 +20,7 @@ use std::io::IsTerminal;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
-/// Each may be shortened to a prefix, which means the first that has it.
+/// A command may be abbreviated to a prefix, which selects the first command that matches.
 const COMMANDS: [(&str, &str, &str); 7] = [
     (":type", "EXPR", "the type of an expression, which is not evaluated"),
     (":doc", "NAME", "the signature and the doc comment of a name"),
@@ -63,13 +63,13 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
     while !repl.has_quit
         && let Some(input) = read(&mut editor, &mut pasted, &repl.script)?
     {
-        // Called back without its braces, a block would be cut as a paste is.
+        // Keep a block's braces in the history, or recalling it would split it like pasted text.
         let entry = match input::is_one(&input) {
             true => input.trim_end().to_owned(),
             false => format!(":{{\n{input}:}}"),
         };
         editor::remember(&mut editor, &entry);
-        // A bug, which the panic has reported, must not cost the user their definitions.
+        // A panic has already printed its message, and must not lose the user's definitions.
         let _ = catch_unwind(AssertUnwindSafe(|| repl.answer(input.trim())));
     }
     Ok(Verdict::Good)
@@ -111,7 +111,8 @@ fn read(
     }
 }
 
-/// Of several lines that came at once, all that may be further inputs go to `pasted`.
+/// Reads one line. If several were pasted at once, queues those that may be further inputs in
+/// `pasted`.
 fn read_line(
     editor: &mut Editor,
     prompt: &str,
@@ -129,7 +130,7 @@ impl Repl<'_> {
         }
         match input::classify(input) {
             (Form::Blank, _) => Some(()),
-            // With nothing after it, the error is about where it stops.
+            // Leave out the closing parenthesis, so that the error points at the end of the input.
             (Form::Expression, true) => {
                 let unclosed = [input::AROUND_EXPRESSION[0], input, ""];
                 self.script.with(answers::INPUT, unclosed).check().map(drop)

@@ -1,4 +1,5 @@
-//! All that the user has declared, as one program, and the way back from it to what they typed.
+//! All the user's declarations as one program, and the mapping from its positions back to what they
+//! typed.
 
 use crate::diagnostic::{Code, Diagnostic, Label};
 use crate::driver::shown;
@@ -14,7 +15,7 @@ pub(super) struct Script {
     pub text: String,
     /// The name and the bytes of each input and each loaded file.
     pieces: Vec<(String, Range<usize>)>,
-    /// No such file exists. Imports are found beside it, and then in `folders`.
+    /// A virtual path for the program. Imports are found beside it, and then in `folders`.
     path: PathBuf,
     folders: Vec<PathBuf>,
 }
@@ -25,7 +26,8 @@ impl Script {
         Self { text, pieces, path: "<repl>".into(), folders: folders.to_vec() }
     }
 
-    /// With one more piece, between two texts that are not the user's.
+    /// A copy of the script with `piece` appended, wrapped in the generated texts `before` and
+    /// `after`.
     pub fn with(&self, name: &str, [before, piece, after]: [&str; 3]) -> Self {
         let mut script = self.clone();
         let start = script.text.len() + before.len();
@@ -63,7 +65,7 @@ impl Script {
         analysis.diagnostics.is_empty().then_some(analysis)
     }
 
-    /// For the end of `start`, which follows all that is declared.
+    /// The completions at the end of the partial input `start`, with all declarations in scope.
     pub fn candidates(&self, start: &str) -> Vec<Candidate> {
         let text = [&self.text, start].concat();
         completion::candidates(&self.project(), &self.path, &text, text.len())
@@ -81,7 +83,7 @@ impl Script {
         report(&errors, &sources);
     }
 
-    /// An expression stands in parentheses that the user did not type.
+    /// Rewords an error that points at the parentheses that the REPL put around an expression.
     fn hide_parentheses(&self, error: &mut Diagnostic, files: &Files) {
         let start = self.last_piece().start;
         let is_hidden = |label: &Label| {
@@ -98,7 +100,8 @@ impl Script {
         }
     }
 
-    /// Puts right each `file:line:column` in the message of a failed check.
+    /// Rewrites each `file:line:column` in a failed check's message to the position in the user's
+    /// input.
     pub fn relocate(&self, message: &str, files: &Files) -> String {
         let name = regex_lite::escape(&files.sources.file(files.root).name);
         let position = regex_lite::Regex::new(&format!(r"{name}:(\d+):(\d+)")).expect("escaped");
@@ -125,7 +128,8 @@ impl Script {
         sources
     }
 
-    /// A span among the files of [`Self::split`]. One around a piece shrinks to it.
+    /// Maps a span to the files of [`Self::split`]. A span that extends beyond a piece is clamped
+    /// to it.
     fn locate(&self, files: &Files, span: Span) -> Span {
         let piece = self.pieces.iter().position(|(_, bytes)| span.start as usize <= bytes.end);
         let piece = piece.or(self.pieces.len().checked_sub(1));

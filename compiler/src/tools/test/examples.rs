@@ -18,7 +18,7 @@ pub(super) struct Example {
     pub start: usize,
     pub expression: String,
     pub expected: Expected,
-    /// The byte at which the file must end for it, if that is before its true end.
+    /// The byte at which the file is cut off for this example, if it must not see the whole file.
     pub horizon: Option<usize>,
 }
 
@@ -50,7 +50,8 @@ pub(super) fn parse(source: &str) -> Result<Vec<Example>, String> {
     Ok(examples)
 }
 
-/// An example sees later definitions too, but none that shadows a name that it uses.
+/// Where to cut the file off for an example: at the first later definition that shadows a name that
+/// it uses.
 fn horizon(Example { start, expression, .. }: &Example, items: &[Item]) -> Option<usize> {
     let documented = items.iter().find(|item| item.declaration.end as usize > *start)?;
     let is_earlier = |item: &Item| item.declaration.start <= documented.declaration.start;
@@ -71,7 +72,8 @@ fn horizon(Example { start, expression, .. }: &Example, items: &[Item]) -> Optio
         .max()
 }
 
-/// An example that prints for itself also gives `()`, which need not be written.
+/// Strips the trailing `()` of an example that prints its own output, so that the doc need not show
+/// it.
 pub(super) fn without_unit(printed: &str) -> &str {
     printed.strip_suffix("\n()\n").unwrap_or(printed)
 }

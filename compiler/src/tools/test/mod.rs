@@ -1,4 +1,4 @@
-//! `lszc test`: holds programs to their `-->` lines and doc examples.
+//! `lszc test`: checks programs against their `-->` lines and doc examples.
 //!
 //! Every compilation and every run is a process of its own, started as a user would start it. So a
 //! program that hangs or exhausts its memory fails one test and no more.
@@ -96,7 +96,7 @@ enum Part {
 
 struct Test {
     name: String,
-    /// Or why its lines cannot be read.
+    /// The file under test, or why its test lines cannot be read.
     subject: Result<Subject>,
 }
 
@@ -131,7 +131,7 @@ fn collect(options: &Options) -> Result<Vec<Test>> {
             continue;
         }
         let subject = match Subject::read(&file.path) {
-            // In a folder, that is a module which the others import.
+            // A file without tests that was found in a folder is taken to be a module, and skipped.
             Ok(subject) if subject.is_empty() && !file.is_named => continue,
             Ok(subject) if subject.is_empty() => {
                 Err("no `--> ok`, `--> error` or `--> run` line, and no doc example".to_owned())
@@ -154,7 +154,7 @@ fn parts(subject: &Subject, modes: &[Mode]) -> Vec<Part> {
     parts
 }
 
-/// Tells `finished` of each test as soon as its last part has ended.
+/// Runs the tests, and calls `finished` for each as soon as its last part has ended.
 fn run_all(
     tests: &[Test],
     options: &Options,
@@ -203,7 +203,8 @@ struct Progress {
 }
 
 impl Progress {
-    /// On a terminal, the line of a test that passed gives way to the next one's.
+    /// Reports one result. On a terminal, the line of a test that passed is overwritten by the
+    /// next.
     fn record(&mut self, name: &str, faults: &[String]) {
         const ERASE_LINE: &str = "\r\x1b[K";
         self.done += 1;
@@ -224,7 +225,7 @@ impl Progress {
         } else if !is_live && !self.quiet {
             text += &format!("{count} ok   {name}\n");
         }
-        // If nobody reads it, the status still tells.
+        // If this cannot be written, the exit status still reports the outcome.
         let _ = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
     }
 }

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex_lite::Regex;
 
-/// Relative to the largest magnitude expected.
+/// The tolerance for floats, relative to the largest expected magnitude.
 const TOLERANCE: f64 = 1e-5;
 
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {

@@ -1,4 +1,5 @@
-//! The program that prints many doc examples in one run, and the way back from it to their file.
+//! Generates a program that prints many doc examples in one run, and maps its errors back to their
+//! file.
 
 use super::examples::Example;
 use crate::diagnostic::{self, Code, Diagnostic};
@@ -12,11 +13,12 @@ pub(super) const SEPARATOR: &str = "\u{1e}\n";
 
 pub(super) struct Printer<'a> {
     pub text: String,
-    /// Each with the bytes of its expression in the text.
+    /// Each example, with the range of its expression in `text`.
     examples: Vec<(Range<usize>, &'a Example)>,
 }
 
-/// The file under test, and what the compiler's messages call it and the printer.
+/// The file under test, and the names that compiler messages use for it and for the generated
+/// program.
 pub(super) struct Origin {
     /// Holds that file alone.
     pub sources: Sources,
@@ -40,7 +42,7 @@ impl<'a> Printer<'a> {
         Self { text: format!("{text}{main} ()\n"), examples }
     }
 
-    /// Failed checks, and errors in JSON, as they would read had the examples stood in their file.
+    /// Rewrites failed checks and JSON errors so that they point at the examples in their own file.
     pub fn relocate(&self, stderr: &str, origin: &Origin) -> String {
         let line = |line: &str| {
             let error = serde_json::from_str(line).ok().and_then(|json| self.render(&json, origin));
@@ -64,7 +66,7 @@ impl<'a> Printer<'a> {
         if labels.iter().all(|label| label["file"] != *origin.printer_name) {
             return json["rendered"].as_str().map(str::to_owned);
         }
-        // Its code is only the first line, which is replaced below.
+        // The code is a placeholder. It shows only in the first line, which is replaced below.
         let mut error = Diagnostic::new(Code::Syntax, json["message"].as_str()?);
         error.help = json["help"].as_str().map(str::to_owned);
         let mut elsewhere = String::new();
@@ -81,7 +83,8 @@ impl<'a> Printer<'a> {
         Some(format!("{}\n{}{elsewhere}", json["code"].as_str()?, drawn.split_once('\n')?.1))
     }
 
-    /// Bytes of the text, in the file. What lies around an expression stands for all of it.
+    /// Maps a range of the generated text to the original file. The wrapper around an expression
+    /// maps to the whole expression.
     fn locate(&self, bytes: Range<usize>) -> Span {
         let ends_later = |(own, _): &&(Range<usize>, _)| bytes.start <= own.end + "\n)".len();
         let Some((own, example)) = self.examples.iter().find(ends_later).or(self.examples.last())

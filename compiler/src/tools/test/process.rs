@@ -12,7 +12,7 @@ const MOST_LINES_SHOWN: usize = 30;
 const MOST_CHARACTERS_SHOWN: usize = 1000;
 
 pub(super) struct Outcome {
-    /// Or why it was stopped.
+    /// The exit status, or why the process was stopped.
     pub status: Result<ExitStatus, String>,
     pub stdout: String,
     pub stderr: String,

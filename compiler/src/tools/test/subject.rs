@@ -20,7 +20,7 @@ use tempfile::TempDir;
 
 pub(super) struct Settings {
     pub lszc: PathBuf,
-    /// Absolute.
+    /// The import folders, as absolute paths.
     pub folders: Vec<PathBuf>,
     /// The target of the executables, if it is not this machine.
     pub foreign: Option<Target>,
@@ -28,7 +28,7 @@ pub(super) struct Settings {
 }
 
 pub(super) struct Subject {
-    /// Absolute. Commands run in its folder, so a line may name the files beside it.
+    /// An absolute path. Commands run in its folder, so a test line may name the files beside it.
     path: PathBuf,
     text: String,
     pub lines: TestLines,
@@ -119,7 +119,8 @@ impl Trial<'_> {
         Ok(faults)
     }
 
-    /// The examples see the file as a program that imports it does, and what it imports too.
+    /// Runs the doc examples. They see the file as an importer does, and the file's own imports
+    /// too.
     fn examples(mut self, mode: Mode) -> Result<Vec<String>> {
         self.source = self.scratch.path().join("examples.of.lsz");
         self.flags = without_pins(&self.flags);
@@ -127,7 +128,8 @@ impl Trial<'_> {
         if files::library_module(&self.subject.path).is_none() {
             self.flags.splice(0..0, ["-I".into(), ".".into()]);
         }
-        // Or else each example would report the file's own error, or pass by it.
+        // Check the file alone first, or else each example would report its error, or pass because
+        // of it.
         let alone = self.print_examples(Mode::Eval, &self.view(None)?, &[])?;
         if alone.code() != Some(0) {
             return Ok(vec![fault("the doc examples", "a file that compiles", &alone)]);
@@ -147,7 +149,7 @@ impl Trial<'_> {
         Ok(faults)
     }
 
-    /// Makes the file importable, up to a byte or whole.
+    /// Makes the file importable, whole or cut off at the given byte.
     fn view(&self, horizon: Option<usize>) -> Result<View> {
         let Subject { path, text, .. } = self.subject;
         let file_name = path.file_name().unwrap_or_default();
@@ -166,7 +168,8 @@ impl Trial<'_> {
                 && crate::syntax::lexer::is_name(stem);
             let name = if is_module { stem } else { "tested'" };
             if !is_module || horizon.is_some() {
-                // Beside the examples' program, a copy comes before the file itself.
+                // Put a copy beside the generated program, where `import` finds it before the
+                // original.
                 module = self.scratch.path().join(format!("{name}.lsz"));
                 files::write(&module, &text[..horizon.unwrap_or(text.len())])?;
             }
@@ -186,7 +189,8 @@ impl Trial<'_> {
         Ok(outcome)
     }
 
-    /// A group that did not run to its end is halved, until the example to blame is alone.
+    /// Runs a group of examples. If it does not finish, bisects it until the failing example is
+    /// alone.
     fn judge_examples(
         &self,
         mode: Mode,
@@ -265,7 +269,7 @@ fn emulated(executable: &Path) -> Command {
     qemu
 }
 
-/// `--size` speaks of the file's entries, which its examples leave out.
+/// Drops the `--size` flags. They apply to the file's entries, which the examples' program lacks.
 fn without_pins(flags: &[OsString]) -> Vec<OsString> {
     let mut kept = Vec::new();
     let mut flags = flags.iter();

@@ -23,7 +23,8 @@ pub(super) fn meets(outcome: &Outcome, expected: &Expected) -> bool {
         && says(&outcome.stderr, part)
 }
 
-/// A diagnostic's excerpt of the source is no part of its message: it may show the test line itself.
+/// Whether the message contains `part`. A diagnostic's source excerpt does not count, as it may
+/// show the test line itself.
 fn says(stderr: &str, part: &str) -> bool {
     let is_number = |text: &str| text.trim().parse::<usize>().is_ok();
     let is_excerpt = |line: &str| line.split_once('│').is_some_and(|(left, _)| is_number(left));

@@ -41,7 +41,7 @@ pub(crate) fn weight(weight: &Weight<TypeVar>, names: &dyn Names) -> String {
     format!("{{{}}}", terms.join(", "))
 }
 
-/// The bounds of a variable that its place in `whole` does not imply.
+/// The channel bounds to print for a variable: those that its position in `whole` does not imply.
 pub(super) fn qualifiers(param: &TypeParameter, whole: &Type, names: &dyn Names) -> Vec<String> {
     let (name, qualifier) = (names.ty(param.var), param.qualifier);
     let is_implied = qualifier.is_endpoint || qualifier.is_weight || qualifier.is_finite[0];

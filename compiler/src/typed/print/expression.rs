@@ -7,7 +7,7 @@ use crate::typed::{DefId, Expr, ExprKind, Intrinsic, Literal, Pattern, Size, Siz
 /// Deeper nesting is not indented further, so that the text stays linear in the tree.
 const MAX_INDENT: usize = 30;
 
-/// Loosest first.
+/// Syntactic positions, from the loosest precedence to the tightest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Place {
     Anywhere,
@@ -91,7 +91,7 @@ impl Printer<'_> {
         }
     }
 
-    /// After a space, or indented on the next line.
+    /// Prints an expression after a space, or indented on the next line if it takes several lines.
     fn block(&mut self, expr: &Expr) {
         if !takes_lines(expr) {
             self.put(" ");

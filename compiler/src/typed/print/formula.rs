@@ -10,7 +10,7 @@ use crate::typed::boolean::{Formula, Formulas};
 /// A variable, or with `false` its negation.
 type Literal = (EffectVar, bool);
 
-/// A longer cover is cut short.
+/// A sum of products is truncated after this many products.
 const MAX_PRODUCTS: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -79,8 +79,8 @@ fn shortest(formulas: &mut Formulas, formula: Formula) -> Text {
     Text::Joined(outer, cover.into_iter().map(part).collect())
 }
 
-/// Adds products, each with the literals of `path`, whose sum lies between `lower` and `upper`.
-/// Gives that sum.
+/// The Minato–Morreale step: adds products, each including the literals of `path`, whose sum
+/// implies `upper` and is implied by `lower`. Returns that sum.
 fn cover(
     formulas: &mut Formulas,
     lower: Formula,

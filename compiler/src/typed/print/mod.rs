@@ -59,7 +59,7 @@ struct Printer<'a> {
     sizes: FxHashMap<SizeVar, String>,
     types: FxHashMap<TypeVar, String>,
     effects: FxHashMap<EffectVar, String>,
-    /// What a made-up name must not be.
+    /// The names that a generated name must avoid.
     taken: FxHashSet<String>,
     /// How many names of each sort have been tried.
     tried: [usize; 5],
@@ -135,7 +135,7 @@ impl<'a> Printer<'a> {
             .chain(scheme.types.iter().map(|param| param.name))
             .chain(scheme.effects.iter().map(|effect| effect.1));
         self.taken.extend(given.flatten().map(|name| program.name(name).to_owned()));
-        // Definitions of one recursive group may bring two variables of one name together.
+        // Two variables from one recursive group may have the same name, so rename the second.
         let mut used = FxHashSet::default();
         let mut name = |printer: &mut Self, given: Option<Name>, sort| match given {
             Some(name) if used.insert(name) => program.name(name).to_owned(),
