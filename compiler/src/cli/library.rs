@@ -37,16 +37,16 @@ pub(super) fn build(
     };
     let name = request.output.as_deref().unwrap_or(default_name.as_ref());
     let library = Output::new(name, &session.modules)?;
-    let beside = |noun, file_name: OsString, first_words| {
+    let beside = |noun, file_name: OsString, mark| {
         // If the library goes to a device such as `/dev/null`, write no file beside it.
         let path = library.file().map(|_| name.with_file_name(file_name));
-        path.map(|path| companion(session, noun, &path, first_words, &library)).transpose()
+        path.map(|path| companion(session, noun, &path, mark, &library)).transpose()
     };
-    let header = beside("header", around_stem("", ".h"), c_header::FIRST_WORDS)?;
+    let header = beside("header", around_stem("", ".h"), c_header::GENERATED_MARK)?;
     let mut module = None;
     if request.emit == Some(Emit::Python) {
         let module_name = importable_name(&interface, name)?;
-        module = beside("module", format!("{module_name}.py").into(), python::FIRST_WORDS)?;
+        module = beside("module", format!("{module_name}.py").into(), python::GENERATED_MARK)?;
     }
 
     let key = (artifact, &request.entries);
@@ -92,14 +92,14 @@ fn companion(
     session: &Session,
     noun: &str,
     name: &Path,
-    first_words: &str,
+    mark: &str,
     library: &Output,
 ) -> Result<Output> {
     let output = Output::new(name, &session.modules)?;
     let existing = output.file().and_then(|file| std::fs::read(file).ok()).unwrap_or_default();
     let problem = if output.file() == library.file() {
         "is also the name of the library; choose another with -o"
-    } else if !existing.is_empty() && !existing.starts_with(first_words.as_bytes()) {
+    } else if !existing.is_empty() && !existing.starts_with(mark.as_bytes()) {
         "exists, and lszc did not write it; move it, or choose another folder with -o"
     } else {
         return Ok(output);

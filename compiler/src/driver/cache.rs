@@ -15,7 +15,7 @@ use std::time::SystemTime;
 use xxhash_rust::xxh3::Xxh3;
 
 /// Beyond this many files, the least recently used are removed.
-const MOST_FILES: usize = 200;
+const MAX_FILES: usize = 200;
 
 /// The place of one program in the cache.
 pub(crate) struct Slot {
@@ -70,7 +70,7 @@ fn remove_oldest(folder: &Path) -> io::Result<()> {
     let used = |entry: fs::DirEntry| Some((entry.metadata().ok()?.modified().ok()?, entry.path()));
     let mut files: Vec<_> = fs::read_dir(folder)?.flatten().filter_map(used).collect();
     files.sort_unstable();
-    for (_, path) in files.iter().rev().skip(MOST_FILES) {
+    for (_, path) in files.iter().rev().skip(MAX_FILES) {
         // Another run may have removed it first.
         let _ = fs::remove_file(path);
     }
@@ -87,7 +87,7 @@ mod tests {
         let slot = |key| Slot { key, path: folder.path().join(key.to_string()) };
         slot(0).store(b"old").unwrap();
         File::open(slot(0).path).unwrap().set_modified(SystemTime::UNIX_EPOCH).unwrap();
-        for key in 1..=MOST_FILES as u128 {
+        for key in 1..=MAX_FILES as u128 {
             slot(key).store(b"new").unwrap();
         }
         assert_eq!((slot(0).load(), slot(1).load()), (None, Some(b"new".to_vec())));

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 /// The limit on a source file, because spans have 32 bits and a device such as `/dev/zero` has no
 /// end.
-const MOST_SOURCE_BYTES: u64 = 256 << 20;
+const MAX_SOURCE_BYTES: u64 = 256 << 20;
 
 /// A file's device and inode, which are the same for every path to it.
 type Identity = (u64, u64);
@@ -154,8 +154,8 @@ fn is_absent(error: &io::Error) -> bool {
 
 fn read(path: &Path) -> io::Result<(Identity, Vec<u8>)> {
     let (file, mut bytes) = (File::open(path)?, Vec::new());
-    if (&file).take(MOST_SOURCE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MOST_SOURCE_BYTES {
-        return Err(io::Error::other(format!("it is larger than {} MiB", MOST_SOURCE_BYTES >> 20)));
+    if (&file).take(MAX_SOURCE_BYTES + 1).read_to_end(&mut bytes)? as u64 > MAX_SOURCE_BYTES {
+        return Err(io::Error::other(format!("it is larger than {} MiB", MAX_SOURCE_BYTES >> 20)));
     }
     Ok((identity(&file.metadata()?), bytes))
 }

@@ -29,7 +29,7 @@ pub(super) enum Naming {
 
 /// The state that decides whether a head or a `val` shadows a size that is already in scope.
 #[derive(Default)]
-pub(super) struct Claims {
+pub(super) struct Shadowing {
     /// The `<n>` parameters of the definition whose head or `val` is being read.
     pub parameters: Vec<Name>,
     is_in_bound: bool,
@@ -42,12 +42,12 @@ impl Checker<'_> {
     /// but one that an enclosing head binds. A size in a type shadows an imported size; otherwise,
     /// adding a size to a module would change the meaning of its importers.
     fn hides(&self, Binding { namespace, ident, .. }: &Binding) -> bool {
-        let claims = &self.state.claims;
+        let shadowing = &self.state.shadowing;
         let is_imported = ident.span.file != self.file.id;
         *namespace == Namespace::Size
             && matches!(self.naming, Naming::Val | Naming::Head(_) | Naming::Synonym)
-            && !claims.binders.contains(&ident.span)
-            && (claims.parameters.contains(&ident.name) || is_imported && !claims.is_in_bound)
+            && !shadowing.binders.contains(&ident.span)
+            && (shadowing.parameters.contains(&ident.name) || is_imported && !shadowing.is_in_bound)
     }
 
     /// Looks up a name. If the annotation binds the name here, `new` creates its meaning.
@@ -59,7 +59,7 @@ impl Checker<'_> {
     ) -> Meaning {
         match self.scope.find(namespace, ident.name).cloned() {
             Some(hidden) if self.hides(&hidden) => {
-                if !self.state.claims.parameters.contains(&ident.name) {
+                if !self.state.shadowing.parameters.contains(&ident.name) {
                     self.state.notes.hidden_imports.insert(ident.span, hidden.ident.span);
                 }
             }
@@ -82,7 +82,7 @@ impl Checker<'_> {
                 return Meaning::Broken;
             }
         };
-        self.state.claims.binders.insert(ident.span);
+        self.state.shadowing.binders.insert(ident.span);
         match &meaning {
             Meaning::Size(size) => self.scope.bind_size(ident, size.clone()),
             _ => self.scope.bind(namespace, ident, meaning.clone()),
@@ -222,9 +222,9 @@ impl Checker<'_> {
                     }
                     return function;
                 }
-                TypeKind::Holding(function, weight) => {
+                TypeKind::Weighted(function, weight) => {
                     let function = self.annotation(function);
-                    self.holding(function, weight);
+                    self.set_written_weight(function, weight);
                     return function;
                 }
                 TypeKind::Step(action, parts) => return self.step(action, parts, ty.span),
@@ -369,7 +369,7 @@ impl Checker<'_> {
     /// Applies the classes of a `where`, and gives its bounds on sizes.
     pub(super) fn bounds(&mut self, written: &[tree::Bound]) -> Vec<Bound> {
         let mut bounds = Vec::new();
-        self.state.claims.is_in_bound = true;
+        self.state.shadowing.is_in_bound = true;
         for bound in written {
             match *bound {
                 tree::Bound::Size { left, relation, right } => {
@@ -395,7 +395,7 @@ impl Checker<'_> {
                 }
             }
         }
-        self.state.claims.is_in_bound = false;
+        self.state.shadowing.is_in_bound = false;
         bounds
     }
 

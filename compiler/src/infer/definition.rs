@@ -135,7 +135,7 @@ impl Checker<'_> {
         let size = |param: &Param| if let Param::Size(ident) = *param { Some(ident) } else { None };
         let sizes: Vec<_> = definition.params.iter().filter_map(size).collect();
         self.reject_repeats(sizes.iter().copied());
-        self.state.claims.parameters = sizes.iter().map(|ident| ident.name).collect();
+        self.state.shadowing.parameters = sizes.iter().map(|ident| ident.name).collect();
         let (mark, blanks, faults) = (self.scope.mark(), self.state.blanks, self.faults);
         let (signature, mut bounds) = match val.map(|val| self.val(val)) {
             Some((ty, bounds)) => (Some(ty), bounds),

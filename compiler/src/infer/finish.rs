@@ -37,7 +37,7 @@ struct Finisher<'c, 'a> {
     outermost: Option<DefId>,
     /// The span of the expression or definition being finished.
     span: Span,
-    has_reported_ghost: bool,
+    has_reported_ambiguity: bool,
 }
 
 #[derive(Clone)]
@@ -59,7 +59,7 @@ impl<'a> Checker<'a> {
             done_effects,
             outermost: None,
             span,
-            has_reported_ghost: false,
+            has_reported_ambiguity: false,
         }
     }
 
@@ -76,7 +76,7 @@ impl<'a> Checker<'a> {
         if is_sound {
             return finisher.definition(id);
         }
-        finisher.has_reported_ghost = true;
+        finisher.has_reported_ambiguity = true;
         let scheme = finisher.scheme(&finisher.checker.state.drafts[&id].clone());
         self.program.definitions[id.index()].scheme = scheme;
     }
@@ -145,12 +145,12 @@ impl Finisher<'_, '_> {
     /// Records in the editor's index the types of the names from byte `start` to `end`. Call it
     /// while their variables are in scope.
     fn index_names(&mut self, within: DefId, start: u32, end: u32) {
-        let has_reported_ghost = std::mem::replace(&mut self.has_reported_ghost, true);
+        let has_reported_ambiguity = std::mem::replace(&mut self.has_reported_ambiguity, true);
         for (end, ty) in self.checker.take_unsolved(start, end) {
             let finished = self.written(ty).unwrap_or_else(|| Type::clone(&self.shared(ty, 0).ty));
             self.checker.note_solved(end, within, finished);
         }
-        self.has_reported_ghost = has_reported_ghost;
+        self.has_reported_ambiguity = has_reported_ambiguity;
     }
 
     fn size(&mut self, size: &Size) -> Size {
@@ -160,8 +160,8 @@ impl Finisher<'_, '_> {
             // The size occurs in the type of another definition of the group, but not in this
             // one's.
             None => {
-                if !std::mem::replace(&mut self.has_reported_ghost, true) {
-                    self.checker.report_ghost_of_group(var, self.span);
+                if !std::mem::replace(&mut self.has_reported_ambiguity, true) {
+                    self.checker.report_ambiguous_size_of_group(var, self.span);
                 }
                 Size::default()
             }

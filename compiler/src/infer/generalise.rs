@@ -57,7 +57,7 @@ impl Checker<'_> {
         let mut drafts: Vec<_> =
             heads.iter().map(|head| self.quantify(head, start.outer)).collect();
         self.stops_at_limit(heads[0].span);
-        self.reject_ghosts(start, heads, &drafts);
+        self.reject_ambiguous_sizes(start, heads, &drafts);
         if start.outer == 0 && self.faults == start.faults {
             self.check_early_uses();
         }
@@ -272,7 +272,7 @@ impl Checker<'_> {
 
     /// Rejects each size that the definition's type does not determine. Sizes affect results, so
     /// none may be ambiguous.
-    fn reject_ghosts(&mut self, start: Start, heads: &[Head], drafts: &[Draft]) {
+    fn reject_ambiguous_sizes(&mut self, start: Start, heads: &[Head], drafts: &[Draft]) {
         let mut generalised = FxHashSet::default();
         for (head, draft) in heads.iter().zip(drafts) {
             if draft.sizes.is_empty() || self.faults != start.faults {
@@ -295,7 +295,7 @@ impl Checker<'_> {
             let size = &self.store.sizes[var];
             let is_free = !size.is_rigid && size.value.is_none() && size.level > start.outer;
             if is_free && !generalised.contains(&var) && reported.insert(size.span) {
-                self.report_ghost(var);
+                self.report_ambiguous_size(var);
             }
         }
     }

@@ -62,7 +62,7 @@ pub fn check(
 
 /// As [`check`], and also builds the index that editors use. After an error, the program is good
 /// only for reading the index.
-pub fn survey(
+pub fn check_with_index(
     sources: &mut Sources,
     root: FileId,
     load: &mut Loader,
@@ -175,7 +175,7 @@ struct State {
     mentions: std::collections::BTreeMap<Span, Mention>,
     /// The enclosing definitions that are not recursive.
     defining: Vec<Name>,
-    claims: annotation::Claims,
+    shadowing: annotation::Shadowing,
     /// The number of `_`s read in types.
     blanks: usize,
     notes: explain::Notes,

@@ -20,9 +20,9 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread::{self, Scope};
 
 /// A thread that never waits gives up its turn after this many operations.
-const TURN: usize = 256;
+const OPERATIONS_PER_TURN: usize = 256;
 /// Available memory is checked each time this many links have been added.
-const LINKS_PER_LOOK: usize = 32;
+const LINKS_PER_MEMORY_CHECK: usize = 32;
 /// Small, so that many threads fit under `ulimit -v`. A deep recursion moves on to new segments.
 const STACK_BYTES: usize = 2 << 20;
 
@@ -161,9 +161,9 @@ impl State {
             return Some(link);
         }
         let count = self.links.len();
-        if count.is_multiple_of(LINKS_PER_LOOK) {
-            self.links.try_reserve(LINKS_PER_LOOK).ok()?;
-            self.free_links.try_reserve(count + LINKS_PER_LOOK).ok()?;
+        if count.is_multiple_of(LINKS_PER_MEMORY_CHECK) {
+            self.links.try_reserve(LINKS_PER_MEMORY_CHECK).ok()?;
+            self.free_links.try_reserve(count + LINKS_PER_MEMORY_CHECK).ok()?;
             queue_may_grow(count * size_of::<Link>()).then_some(())?;
         }
         self.links.push(Link::Empty);
@@ -193,7 +193,7 @@ impl Machine<'_> {
         let state = || world.state.borrow_mut();
         let link = || last.as_scalar().as_i128() as usize;
         state().operations += 1;
-        if state().operations.is_multiple_of(TURN) {
+        if state().operations.is_multiple_of(OPERATIONS_PER_TURN) {
             world.sleep(|state, own| state.ready.push_back(own));
         }
         if op == ChannelOp::Receive && !matches!(state().links[link()], Link::Full(..)) {

@@ -292,7 +292,7 @@ pub enum TypeKind<'a> {
     Parenthesised(&'a [&'a Type<'a>]),
     Function(&'a Type<'a>, &'a Type<'a>, Arrow<'a>),
     /// A function type with a weight in braces after its arrow.
-    Holding(&'a Type<'a>, Weight<'a>),
+    Weighted(&'a Type<'a>, Weight<'a>),
     /// A message and what follows it, or the two sides of a choice.
     Step(Action, [&'a Type<'a>; 2]),
     Rec(Ident, &'a Type<'a>),

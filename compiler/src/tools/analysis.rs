@@ -50,7 +50,7 @@ impl Project<'_> {
     pub fn analyse(&self, path: &Path, text: &str, cursor: Option<u32>) -> Analysis {
         let (files, (program, diagnostics, index)) =
             self.with_loader(path, text, |sources, root, load| {
-                infer::survey(sources, root, load, cursor)
+                infer::check_with_index(sources, root, load, cursor)
             });
         Analysis { files, program, diagnostics, index }
     }

@@ -50,10 +50,10 @@ fn walk(folder: &Path, found: &mut Vec<Found>) -> Result<()> {
 
 /// As [`find`], but skips unreadable folders and stops after a bounded number of entries.
 pub(super) fn readable_under(folder: &Path) -> Vec<PathBuf> {
-    const MOST_ENTRIES: usize = 200_000;
+    const MAX_ENTRIES: usize = 200_000;
     let (mut sources, mut seen) = (Vec::new(), 0);
     let mut pending = std::collections::VecDeque::from([folder.to_owned()]);
-    while let Some(folder) = pending.pop_front().filter(|_| seen < MOST_ENTRIES) {
+    while let Some(folder) = pending.pop_front().filter(|_| seen < MAX_ENTRIES) {
         for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
             seen += 1;
             match entry.path() {
@@ -112,12 +112,12 @@ pub(super) fn decode(path: &Path, bytes: Vec<u8>) -> Result<String> {
 
 pub(super) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     /// Spans have 32 bits, and a device may have no end.
-    const MOST_BYTES: u64 = 256 << 20;
+    const MAX_BYTES: u64 = 256 << 20;
     let mut bytes = Vec::new();
-    let read = fs::File::open(path).and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes));
+    let read = fs::File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
     let error = match read {
-        Ok(length) if (length as u64) < MOST_BYTES => return Ok(bytes),
-        Ok(_) => io::Error::other(format!("it is larger than {} MiB", MOST_BYTES >> 20)),
+        Ok(length) if (length as u64) < MAX_BYTES => return Ok(bytes),
+        Ok(_) => io::Error::other(format!("it is larger than {} MiB", MAX_BYTES >> 20)),
         Err(error) => error,
     };
     Err(cannot("read", path, &error))

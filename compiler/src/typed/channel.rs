@@ -14,14 +14,14 @@ pub enum ChannelType {
     End,
     /// A message and what follows it, or the two sides of a choice.
     Step(Action, [Type; 2]),
-    /// The dual of a type variable or of a [`Self::Again`].
+    /// The dual of a type variable or of a [`Self::RecVar`].
     Dual(Type),
     Rec(usize, Type),
     /// A reference to the enclosing [`Self::Rec`] with this number.
-    Again(usize),
+    RecVar(usize),
     /// A function type with a weight: it captures something besides the arguments of the preceding
     /// arrows.
-    Holding(Weight<TypeVar>, Type),
+    Weighted(Weight<TypeVar>, Type),
 }
 
 impl From<ChannelType> for Type {
@@ -127,8 +127,8 @@ pub(super) fn is_in_protocol(ty: &Type, var: TypeVar) -> bool {
                 continues(second) || if action.is_choice { continues(first) } else { inside(first) }
             }
             ChannelType::Dual(part) | ChannelType::Rec(_, part) => continues(part),
-            ChannelType::Holding(_, function) => inside(function),
-            ChannelType::Endpoint | ChannelType::End | ChannelType::Again(_) => false,
+            ChannelType::Weighted(_, function) => inside(function),
+            ChannelType::Endpoint | ChannelType::End | ChannelType::RecVar(_) => false,
         },
         _ => false,
     }

@@ -7,7 +7,7 @@ use lszc::diagnostic::Code;
 enum Protocol {
     End,
     /// The `rec` at this depth, and whether it is dualised.
-    Again(usize, bool),
+    RecVar(usize, bool),
     Rec(Box<Protocol>),
     /// Whether it is `!`, a message that is an endpoint or else an array, and what follows.
     Message(bool, Option<Box<Protocol>>, Box<Protocol>),
@@ -19,7 +19,7 @@ impl Protocol {
         match random.usize(..5) {
             1.. if depth > 0 => Self::step(random, depth - 1, recs),
             _ if recs > 0 && random.usize(..4) > 0 => {
-                Self::Again(random.usize(..recs), random.bool())
+                Self::RecVar(random.usize(..recs), random.bool())
             }
             _ => Self::End,
         }
@@ -44,8 +44,10 @@ impl Protocol {
         let next = |part: &Self| part.text(is_dual, swapped);
         match self {
             Self::End => "end".to_owned(),
-            &Self::Again(depth, own) if own ^ swapped[depth] ^ is_dual => format!("dual 'r{depth}"),
-            Self::Again(depth, _) => format!("'r{depth}"),
+            &Self::RecVar(depth, own) if own ^ swapped[depth] ^ is_dual => {
+                format!("dual 'r{depth}")
+            }
+            Self::RecVar(depth, _) => format!("'r{depth}"),
             Self::Rec(body) => {
                 let body = body.text(is_dual, &[swapped, &[is_dual]].concat());
                 format!("rec 'r{}. {body}", swapped.len())

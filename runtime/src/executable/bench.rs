@@ -9,7 +9,7 @@ const WARM_UP: Duration = Duration::from_millis(50);
 const MEASURING: Duration = Duration::from_millis(500);
 /// Short calls are timed in batches this long, so that reading the clock does not count.
 const SHORTEST_SAMPLE: Duration = Duration::from_micros(100);
-const FEWEST_SAMPLES: usize = 3;
+const MIN_SAMPLES: usize = 3;
 
 /// Per call, in nanoseconds.
 pub(super) struct Times {
@@ -39,7 +39,7 @@ pub(super) fn measure(mut call: impl FnMut() -> Result<(), Stop>) -> Result<Time
     }
     let mut samples = Vec::new();
     let start = Instant::now();
-    while samples.len() < FEWEST_SAMPLES || start.elapsed() < MEASURING {
+    while samples.len() < MIN_SAMPLES || start.elapsed() < MEASURING {
         samples.push(time(batch)?.as_nanos() as f64 / batch as f64);
     }
     samples.sort_by(f64::total_cmp);

@@ -95,7 +95,7 @@ impl Checker<'_> {
 
     /// Gives `function` the weight that is written in its braces. `{_}` leaves the weight to
     /// inference.
-    pub(in crate::infer) fn holding(&mut self, function: Ty, written: tree::Weight) {
+    pub(in crate::infer) fn set_written_weight(&mut self, function: Ty, written: tree::Weight) {
         if !self.uses_channels(written.span) {
             return;
         }
@@ -165,7 +165,7 @@ impl Checker<'_> {
                 Protocol::Step(*action, parts.each_ref().map(|each| part(self, each)))
             }
             ChannelType::Dual(inner) => Protocol::Dual(part(self, inner)),
-            ChannelType::Again(number) => return self.state.channels.numbered_recursions[*number],
+            ChannelType::RecVar(number) => return self.state.channels.numbered_recursions[*number],
             ChannelType::Rec(number, body) => {
                 let whole = self.add_protocol(Protocol::End, None);
                 let enclosing = &mut self.state.channels.numbered_recursions;
@@ -174,7 +174,7 @@ impl Checker<'_> {
                 self.store[whole].node = Node::Link(part(self, body));
                 return whole;
             }
-            ChannelType::Holding(weight, function) => {
+            ChannelType::Weighted(weight, function) => {
                 let argument = |&((var, is_dual), offset)| {
                     ((arguments.type_for(var, scheme), is_dual), offset)
                 };

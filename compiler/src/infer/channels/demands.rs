@@ -7,7 +7,7 @@ use super::graph::{Cell, Flow, Graph};
 use super::usage::Usage;
 use super::{Count, Protocol};
 use crate::infer::class::Kinds;
-use crate::infer::explain::Breach;
+use crate::infer::explain::Violation;
 use crate::infer::store::{Node, Rigid, Ty};
 use crate::infer::{Checker, Draft};
 use crate::source::Span;
@@ -40,7 +40,7 @@ struct Variables {
 
 #[derive(Default)]
 struct Verdict {
-    breaches: Vec<Breach>,
+    violations: Vec<Violation>,
     finite: Vec<Side<Ty>>,
     weights: Vec<(Ty, Weight<Ty>)>,
 }
@@ -81,7 +81,7 @@ impl Checker<'_> {
                 draft.types.extend((!draft.types.contains(&var)).then_some(var));
             }
         }
-        self.report_breaches(verdict.breaches, &arguments);
+        self.report_violations(verdict.violations, &arguments);
     }
 
     fn variables(&mut self, drafts: &[Draft]) -> Variables {
@@ -189,18 +189,18 @@ impl Checker<'_> {
             let weight = &weights[cell.index()];
             let capture = || graph.capture_behind(cell, &weights);
             let Demand::Finite(span) = demand else {
-                let breach = || Breach::Linear { ty, demand, capture: capture() };
-                verdict.breaches.extend((*weight != nothing).then(breach));
+                let violation = || Violation::Linear { ty, demand, capture: capture() };
+                verdict.violations.extend((*weight != nothing).then(violation));
                 continue;
             };
             if weight.is_unbounded() {
-                verdict.breaches.push(Breach::Unbounded { ty, span, capture: capture() });
+                verdict.violations.push(Violation::Unbounded { ty, span, capture: capture() });
             }
             for &(side @ (var, is_dual), _) in &weight.terms {
                 if variables.inferred.contains(&var) {
                     verdict.finite.push(side);
                 } else if !self.state.channels.qualifier(var).is_finite[usize::from(is_dual)] {
-                    verdict.breaches.push(Breach::NotFinite { side, span });
+                    verdict.violations.push(Violation::NotFinite { side, span });
                 }
             }
         }
@@ -209,7 +209,13 @@ impl Checker<'_> {
             if !found.is_within(&limit) {
                 let written = self.state.channels.declared[&flow.upper].span;
                 let capture = graph.capture_behind(from, &weights);
-                verdict.breaches.push(Breach::TooHeavy { flow, found, limit, written, capture });
+                verdict.violations.push(Violation::TooHeavy {
+                    flow,
+                    found,
+                    limit,
+                    written,
+                    capture,
+                });
             }
         }
         let weight = |(part, cell): (Ty, Cell)| (part, weights[cell.index()].clone());

@@ -24,7 +24,7 @@ pub(in crate::infer) struct Flow {
     pub upper: Ty,
     pub span: Span,
     /// The place that requires the type `upper`.
-    pub asker: Option<Span>,
+    pub required_by: Option<Span>,
     /// Whether `upper` captures `lower`, rather than being a supertype of it.
     pub is_capture: bool,
 }

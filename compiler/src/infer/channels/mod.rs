@@ -125,9 +125,21 @@ impl Checker<'_> {
     }
 
     /// Records that the function type `lower` is used where `upper` is expected.
-    pub(super) fn note_flow(&mut self, lower: Ty, upper: Ty, span: Span, asker: Option<Span>) {
+    pub(super) fn note_flow(
+        &mut self,
+        lower: Ty,
+        upper: Ty,
+        span: Span,
+        required_by: Option<Span>,
+    ) {
         if self.file.has_channels {
-            self.state.channels.flows.push(Flow { lower, upper, span, asker, is_capture: false });
+            self.state.channels.flows.push(Flow {
+                lower,
+                upper,
+                span,
+                required_by,
+                is_capture: false,
+            });
         }
     }
 

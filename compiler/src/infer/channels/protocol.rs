@@ -199,7 +199,7 @@ impl Checker<'_> {
         let enclosing = &mut self.state.channels.unfolding;
         if let Some(depth) = enclosing.iter().position(|outer| outer.step.0 == head) {
             enclosing[depth].recurs = true;
-            let again = ChannelType::Again(depth).into();
+            let again = ChannelType::RecVar(depth).into();
             let is_same = enclosing[depth].step.1 == is_dual;
             return Unfolded::Done(if is_same { again } else { ChannelType::Dual(again).into() });
         }

@@ -124,7 +124,13 @@ impl Counter<'_, '_> {
 
     fn hold(&mut self, function: Ty, held: Ty, span: Span) {
         let upper = self.checker.store.find(function);
-        self.usage.flows.push(Flow { lower: held, upper, span, asker: None, is_capture: true });
+        self.usage.flows.push(Flow {
+            lower: held,
+            upper,
+            span,
+            required_by: None,
+            is_capture: true,
+        });
     }
 
     fn require_once(&mut self, id: LocalId, count: Count, fails: bool) {

@@ -11,7 +11,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 /// A weight that exceeds what its context allows. `capture` is where a function captures an
 /// endpoint.
-pub(in crate::infer) enum Breach {
+pub(in crate::infer) enum Violation {
     Linear {
         ty: Ty,
         demand: Demand,
@@ -116,10 +116,11 @@ impl Checker<'_> {
             return self.misuse(ty, demand);
         }
         let (due, done) = (self.next_step(clash.found), self.next_step(clash.expected));
-        let (subject, asker) = (self.quote_or(site.span, "this endpoint"), self.asker(site));
+        let (subject, required_by) =
+            (self.quote_or(site.span, "this endpoint"), self.required_by(site));
         let is_next = self.store.head(clash.found) == self.store.head(site.found);
         let when = if is_next { "next" } else { "later" };
-        let message = format!("{subject} must {due} {when}, but {asker} needs it to {done}");
+        let message = format!("{subject} must {due} {when}, but {required_by} needs it to {done}");
         let mut error = self.two_sides(Code::Protocol, message, site);
         let (step, is_dual) = self.store.head(clash.found);
         if let (Some(cause), Node::Endpoint(_)) = (self.store[step].cause, &self.store[step].node) {
@@ -141,9 +142,10 @@ impl Checker<'_> {
     /// Two protocols agree on a step, but not on the type of its message.
     pub(super) fn wrong_message(&mut self, site: Site, clash: Clash) -> Diagnostic {
         let (found, expected) = (self.describe(clash.found), self.describe(clash.expected));
-        let (subject, asker) = (self.quote_or(site.span, "this endpoint"), self.asker(site));
+        let (subject, required_by) =
+            (self.quote_or(site.span, "this endpoint"), self.required_by(site));
         let message =
-            format!("{subject} carries {found}, but {asker} needs it to carry {expected}");
+            format!("{subject} carries {found}, but {required_by} needs it to carry {expected}");
         let mut error = self.two_sides(Code::Protocol, message, site);
         self.label_cause(&mut error, site, clash.found);
         error.help("a message has exactly one type, for its sender and for its receiver")
@@ -160,29 +162,29 @@ impl Checker<'_> {
     }
 
     /// `arguments` maps each name that is applied to the span of its first argument.
-    pub(in crate::infer) fn report_breaches(
+    pub(in crate::infer) fn report_violations(
         &mut self,
-        mut breaches: Vec<Breach>,
+        mut violations: Vec<Violation>,
         arguments: &FxHashMap<Span, Span>,
     ) {
         // An unbounded message is a violation for both its sender and its receiver. Blame the
         // sender.
-        let blame = |breach: &Breach| {
-            let Breach::Unbounded { span, .. } = breach else { return None };
+        let blame = |violation: &Violation| {
+            let Violation::Unbounded { span, .. } = violation else { return None };
             let user = self.sources.text(*span);
             Some((user.ends_with("send"), !user.ends_with("receive")))
         };
-        let most = breaches.iter().map(blame).max().flatten();
-        breaches.retain(|breach| blame(breach).is_none_or(|own| Some(own) == most));
+        let most = violations.iter().map(blame).max().flatten();
+        violations.retain(|violation| blame(violation).is_none_or(|own| Some(own) == most));
         let mut places = FxHashSet::default();
-        for breach in breaches {
-            let (mut error, capture) = match breach {
-                Breach::Linear { ty, demand, capture } => (self.misuse(ty, demand), capture),
-                Breach::Unbounded { ty, span, capture } => {
+        for violation in violations {
+            let (mut error, capture) = match violation {
+                Violation::Linear { ty, demand, capture } => (self.misuse(ty, demand), capture),
+                Violation::Unbounded { ty, span, capture } => {
                     (self.leak(ty, span, arguments.get(&span).copied()), capture)
                 }
-                Breach::NotFinite { side, span } => (self.not_finite(side, span), None),
-                Breach::TooHeavy { flow, found, limit, written, capture } => {
+                Violation::NotFinite { side, span } => (self.not_finite(side, span), None),
+                Violation::TooHeavy { flow, found, limit, written, capture } => {
                     (self.too_heavy(flow, [&found, &limit], written), capture)
                 }
             };
@@ -290,7 +292,10 @@ impl Checker<'_> {
         let (weight, allowed) = (self.show_weight(found), self.show_weight(limit));
         let is_linear = *limit != Weight::default();
         let subject = if flow.is_capture { "a function" } else { "this function" };
-        let asker = flow.asker.filter(|_| written.is_none()).and_then(|asker| self.quote(asker));
+        let required_by = flow
+            .required_by
+            .filter(|_| written.is_none())
+            .and_then(|required_by| self.quote(required_by));
         let mut error = match is_linear {
             true => Diagnostic::new(
                 Code::Leak,
@@ -300,13 +305,13 @@ impl Checker<'_> {
                 Code::Linear,
                 format!(
                     "{subject} holds an endpoint, but {} allows any number of calls",
-                    asker.as_deref().unwrap_or("its type")
+                    required_by.as_deref().unwrap_or("its type")
                 ),
             ),
         };
         let label = if flow.is_capture { "it holds this" } else { "this must be called once" };
         error = error.label(flow.span, label);
-        if let Some(at) = written.or(flow.asker) {
+        if let Some(at) = written.or(flow.required_by) {
             let text = if is_linear {
                 format!("this allows `{allowed}`")
             } else {
@@ -314,7 +319,7 @@ impl Checker<'_> {
             };
             also(&mut error, at, text);
         }
-        error.help(match asker.as_deref() {
+        error.help(match required_by.as_deref() {
             Some("`offer`") => {
                 "write both functions of `offer` in place, as `(fun c -> …)`".to_owned()
             }

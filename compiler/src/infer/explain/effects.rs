@@ -87,7 +87,7 @@ impl Checker<'_> {
         let subject = subject.unwrap_or_else(|| "this function".to_owned());
         let message = match site.reason {
             Reason::Branch(_) => format!("{subject} {is}, but the other branch is {needed}"),
-            _ => format!("{subject} {is}, but {} needs {needed}", self.asker(site)),
+            _ => format!("{subject} {is}, but {} needs {needed}", self.required_by(site)),
         };
         let mut error =
             Diagnostic::new(Code::Effect, message).label(site.span, format!("this {is}"));

@@ -55,7 +55,7 @@ impl Checker<'_> {
     }
 
     /// Names the construct that requires the expected type, as the subject of a sentence.
-    pub(super) fn asker(&self, site: Site) -> String {
+    pub(super) fn required_by(&self, site: Site) -> String {
         match site.reason {
             Reason::Argument(call) => {
                 self.quote_or(call.with_sizes, &self.quote_or(call.name, "the function"))
@@ -84,7 +84,7 @@ impl Checker<'_> {
             }
             _ => (self.quote_or(site.span, "this"), "needs"),
         };
-        format!("{subject} {found}, but {} {verb} {needed}", self.asker(site))
+        format!("{subject} {found}, but {} {verb} {needed}", self.required_by(site))
     }
 
     /// An error with a label for what was found and one for what needed the other type.
@@ -142,7 +142,7 @@ impl Checker<'_> {
             (Some(_), _) => {
                 format!(
                     "{} needs two sides of one type, but gets {expected} and {found}",
-                    self.asker(site)
+                    self.required_by(site)
                 )
             }
             (_, Reason::Subscripted { taken: taken @ 1.., .. }) => {
@@ -171,7 +171,7 @@ impl Checker<'_> {
         self.label_cause(&mut error, site, clash.found);
         error.help = match of_val {
             Some(var) => Some(self.too_general(&mut error, var)),
-            None => self.shape_mend(site, clash),
+            None => self.shape_fix(site, clash),
         };
         error
     }
@@ -218,7 +218,7 @@ impl Checker<'_> {
         Kinds::NUM.includes(kinds).then_some(kinds)
     }
 
-    fn shape_mend(&mut self, site: Site, clash: Clash) -> Option<String> {
+    fn shape_fix(&mut self, site: Site, clash: Clash) -> Option<String> {
         let value = self.atom(site.span);
         let call = if let Reason::Argument(call) = site.reason { Some(call) } else { None };
         let callee = call.map_or("", |call| self.excerpt(call.name)).to_owned();
@@ -229,24 +229,24 @@ impl Checker<'_> {
         let is_int = found_number.is_some_and(|kinds| kinds.includes(Kinds::INTEGER));
         let wants_array = matches!(self.store.node(clash.expected), Node::Array(..));
 
-        if let Some(mend) = self.namesake_mend(&callee) {
-            return Some(mend);
+        if let Some(fix) = self.same_name_fix(&callee) {
+            return Some(fix);
         }
         if call.is_some_and(|call| call.follows_omitted)
             && is_whole
             && is_int
             && expected_number.is_none()
         {
-            return Some(self.size_argument_mend(&callee, site.span));
+            return Some(self.size_argument_fix(&callee, site.span));
         }
         if let Some(size) = call.and_then(|call| call.bare_size)
             && wants_array
             && found_number.is_some()
         {
-            return Some(self.size_argument_mend(&callee, size));
+            return Some(self.size_argument_fix(&callee, size));
         }
         if let Some((found, expected)) = found_number.zip(expected_number) {
-            return self.conversion_mend(site, clash, found, expected);
+            return self.conversion_fix(site, clash, found, expected);
         }
         let nodes = (self.store.node(clash.found).clone(), self.store.node(clash.expected).clone());
         Some(match nodes {
@@ -438,7 +438,7 @@ impl Checker<'_> {
         Some(head).filter(|head| head.contains(' ') && !head.contains(':'))
     }
 
-    fn size_argument_mend(&self, callee: &str, value: Span) -> String {
+    fn size_argument_fix(&self, callee: &str, value: Span) -> String {
         let text = unwrapped(self.excerpt(value));
         let is_size = |word: &str| {
             let name = self.program.names.get(word);
@@ -454,7 +454,7 @@ impl Checker<'_> {
         }
     }
 
-    fn conversion_mend(
+    fn conversion_fix(
         &mut self,
         site: Site,
         clash: Clash,
@@ -500,13 +500,13 @@ impl Checker<'_> {
             Node::Complex(_) | Node::Rigid(_) => "cast",
             _ => kinds.default_type().name(),
         };
-        let mend = match (is_whole, is_elementwise) {
+        let fix = match (is_whole, is_elementwise) {
             _ if matches!(site.reason, Reason::Pattern(_)) => format!("use `{function}`"),
             (true, _) => format!("write `{function} {value}`"),
             (_, true) => format!("write `map {function} {value}`"),
             _ => format!("use `{function}`"),
         };
-        Some(format!("numbers are never converted silently: {mend}"))
+        Some(format!("numbers are never converted silently: {fix}"))
     }
 
     fn not_a_function(&mut self, site: Site, call: Call, argument: Span) -> Diagnostic {
@@ -525,7 +525,7 @@ impl Checker<'_> {
             )
             .label(size, "this is an ordinary argument")
             .label(call.name, "so this gets one argument too many")
-            .help(self.size_argument_mend(self.excerpt(call.name), size));
+            .help(self.size_argument_fix(self.excerpt(call.name), size));
         }
         if call.position > 0 {
             let takes = count(call.position, "argument");
@@ -608,7 +608,7 @@ impl Checker<'_> {
             ),
             (true, _) => "check the integer where it is used, as in `a[i :> _]`".to_owned(),
             (false, Reason::Argument(call)) if is_whole => {
-                self.size_argument_mend(self.excerpt(call.name), site.span)
+                self.size_argument_fix(self.excerpt(call.name), site.span)
             }
             (false, _) => {
                 "a size is written `<n+1>`; `:>` checks that an integer equals one".to_owned()

@@ -8,13 +8,13 @@ mod definitions;
 mod effects;
 mod mismatch;
 mod names;
-mod namesakes;
 mod recursion;
+mod same_names;
 mod show;
 mod sizes;
 mod useless;
 
-pub(super) use channels::Breach;
+pub(super) use channels::Violation;
 pub(super) use effects::{Mention, Purity};
 pub(super) use useless::Statement;
 

@@ -93,7 +93,7 @@ impl Checker<'_> {
 
     /// A hint for a call of a prelude function, if an imported module has a function of that name
     /// too.
-    pub(super) fn namesake_mend(&self, callee: &str) -> Option<String> {
+    pub(super) fn same_name_fix(&self, callee: &str) -> Option<String> {
         let name = self.program.names.get(callee)?;
         let binder = self.scope.find(Namespace::Term, name)?.ident.span;
         let module =

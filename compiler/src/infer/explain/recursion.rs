@@ -33,7 +33,7 @@ impl Checker<'_> {
         })
     }
 
-    pub(super) fn recursion_mend(&self, id: DefId) -> String {
+    pub(super) fn recursion_fix(&self, id: DefId) -> String {
         let name = self.name(self.program.definition(id).name);
         let place = match self.state.notes.top_level.contains(&id) {
             true => "above",
@@ -51,7 +51,7 @@ impl Checker<'_> {
         let message = format!("`{name}` calls itself at another size, which needs a signature");
         let mut error = Diagnostic::new(Code::SizeMismatch, message)
             .label(call, "this call cannot change a size");
-        also(&mut error, site.span, format!("so this does not fit {}", self.asker(site)));
-        error.help(self.recursion_mend(id))
+        also(&mut error, site.span, format!("so this does not fit {}", self.required_by(site)));
+        error.help(self.recursion_fix(id))
     }
 }

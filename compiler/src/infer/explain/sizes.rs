@@ -132,15 +132,15 @@ impl Checker<'_> {
             self.about_sizes(|this| this.two_sides(Code::SizeMismatch, message, clash.site));
         self.label_solutions(&mut error, clash);
         error.help = Some(match recursion {
-            Some((_, id)) => self.recursion_mend(id),
-            None if are_known => self.difference_mend(clash, &found, &expected),
-            None => self.divisibility_mend(clash, &found, &expected),
+            Some((_, id)) => self.recursion_fix(id),
+            None if are_known => self.difference_fix(clash, &found, &expected),
+            None => self.divisibility_fix(clash, &found, &expected),
         });
         self.explain_hidden_import(&mut error, &(&found - &expected));
         error
     }
 
-    fn difference_mend(&mut self, clash: SizeClash, found: &Size, expected: &Size) -> String {
+    fn difference_fix(&mut self, clash: SizeClash, found: &Size, expected: &Size) -> String {
         let mut gap = found - expected;
         let is_longer = gap.terms().first().is_some_and(|term| term.1 > 0);
         if !is_longer {
@@ -166,7 +166,7 @@ impl Checker<'_> {
             _ => None,
         };
         let is_transposed = row.is_some() && [outer, row].contains(&Some(expected.clone()));
-        let mend = match self.store.node(clash.found) {
+        let fix = match self.store.node(clash.found) {
             _ if matches!(site.reason, Reason::Element(_)) => {
                 "all rows of an array have one length".to_owned()
             }
@@ -206,10 +206,10 @@ impl Checker<'_> {
             _ if are_names => "if they are always equal, give them one name".to_owned(),
             _ => return differ,
         };
-        format!("{differ}; {mend}")
+        format!("{differ}; {fix}")
     }
 
-    fn divisibility_mend(&mut self, clash: SizeClash, found: &Size, expected: &Size) -> String {
+    fn divisibility_fix(&mut self, clash: SizeClash, found: &Size, expected: &Size) -> String {
         let (known, form) =
             if self.is_known(found) { (found, expected) } else { (expected, found) };
         let (known_text, form_text) = (self.show_size(known), self.show_size(form));
@@ -280,12 +280,12 @@ impl Checker<'_> {
         let message = format!("cannot tell {} from `{left} = {right}`", names.join(" and "));
         let site = equation.reason.site;
         let error = self.about_sizes(|this| this.two_sides(Code::SizeUnsolved, message, site));
-        let mend = unknowns.iter().find_map(|&var| {
+        let fix = unknowns.iter().find_map(|&var| {
             let origin = self.origin(var);
             self.size_argument(self.store.sizes[origin].span)
         });
-        let mend = mend.unwrap_or_else(|| "annotate a parameter or the result".to_owned());
-        self.report(error.help(format!("sizes are never guessed, so {mend}")));
+        let fix = fix.unwrap_or_else(|| "annotate a parameter or the result".to_owned());
+        self.report(error.help(format!("sizes are never guessed, so {fix}")));
     }
 
     /// Among the variables that equal the unsolved `var`, finds one from a function that takes a
@@ -315,7 +315,7 @@ impl Checker<'_> {
         Some(format!("pass one, as in `{text} {}<2>`", "… ".repeat(position)))
     }
 
-    pub(in crate::infer) fn report_ghost(&mut self, var: SizeVar) {
+    pub(in crate::infer) fn report_ambiguous_size(&mut self, var: SizeVar) {
         let var = self.origin(var);
         let span = self.store.sizes[var].span;
         let message = match (self.store.sizes[var].name, self.quote(span)) {
@@ -324,17 +324,17 @@ impl Checker<'_> {
             }
             _ => "nothing fixes this size".to_owned(),
         };
-        let mend = self.size_argument(span).unwrap_or_else(|| {
+        let fix = self.size_argument(span).unwrap_or_else(|| {
             "write one in a range, as in `for i < n`, or in an annotation, as in `(x : [n]f32)`"
                 .to_owned()
         });
         let error = Diagnostic::new(Code::SizeUnconstrained, message)
             .label(span, "any size would do here")
-            .help(format!("the result may depend on the size, so {mend}"));
+            .help(format!("the result may depend on the size, so {fix}"));
         self.report(error);
     }
 
-    pub(in crate::infer) fn report_ghost_of_group(&mut self, var: SizeVar, span: Span) {
+    pub(in crate::infer) fn report_ambiguous_size_of_group(&mut self, var: SizeVar, span: Span) {
         let name = self.quote_size(&Size::var(var));
         let error =
             Diagnostic::new(Code::SizeUnconstrained, format!("nothing fixes the size {name} here"))
@@ -364,11 +364,11 @@ impl Checker<'_> {
         );
         let origin = self.origin(var);
         let span = self.store.sizes[origin].span;
-        let mend =
+        let fix =
             self.size_argument(span).unwrap_or_else(|| "name the sizes in the head".to_owned());
         let mut error = Diagnostic::new(Code::SizeUnconstrained, message)
             .label(span, format!("`{name}` comes from here"))
-            .help(format!("several sizes give the same type but different results, so {mend}"));
+            .help(format!("several sizes give the same type but different results, so {fix}"));
         also(&mut error, definition, format!("this is `{ty}`"));
         self.report(error);
     }

@@ -37,7 +37,7 @@ impl Finisher<'_, '_> {
                     return function;
                 }
                 let weight = self.checker.simplest(&own, |var| self.types.get(&var).copied());
-                ChannelType::Holding(weight, function).into()
+                ChannelType::Weighted(weight, function).into()
             }
             _ if store.is_endpoint(ty) => match self.checker.unfold(ty) {
                 Unfolded::Done(done) => done,

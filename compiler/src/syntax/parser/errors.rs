@@ -30,7 +30,7 @@ impl Parser<'_, '_> {
                 .into();
         }
         let mut error = error.label(self.span(), format!("expected {wanted}"));
-        error.help = self.mend(wanted);
+        error.help = self.fix(wanted);
         error.into()
     }
 
@@ -66,7 +66,7 @@ impl Parser<'_, '_> {
             && leads_to_type(self.tokens[self.at - 2].kind)
     }
 
-    fn mend(&self, wanted: &str) -> Option<String> {
+    fn fix(&self, wanted: &str) -> Option<String> {
         let text = self.text(self.span());
         let is_word = text.chars().all(char::is_alphabetic);
         let touches = |kind| {

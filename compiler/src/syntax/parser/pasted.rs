@@ -50,13 +50,13 @@ impl Parser<'_, '_> {
             return Some(error);
         }
         let character = self.text(self.span()).chars().next().filter(|_| self.is(Kind::Stray))?;
-        let (what, mend) = match replacement(character) {
-            Some((what, mend)) => (what, mend.to_owned()),
+        let (what, fix) = match replacement(character) {
+            Some((what, fix)) => (what, fix.to_owned()),
             None => ("a wide character", format!("`{}`", narrow(character)?)),
         };
         let error = Diagnostic::new(Code::Syntax, format!("`{character}` is not part of lsz"));
         let label = format!("this is {what}, U+{:04X}", u32::from(character));
-        Some(error.label(self.span(), label).help(format!("write {mend}")))
+        Some(error.label(self.span(), label).help(format!("write {fix}")))
     }
 
     /// `λ` is a letter, so `λx y -> e` reads as a call until its arrow.

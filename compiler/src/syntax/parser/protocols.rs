@@ -7,7 +7,7 @@ use crate::typed::{Action, UNBOUNDED};
 
 /// The largest weight that may be written: far above any real chain of channels, and far enough
 /// below [`UNBOUNDED`] that sums do not reach it.
-const HEAVIEST: i64 = 1_000_000;
+const MAX_WEIGHT: i64 = 1_000_000;
 
 impl<'a> Parser<'a, '_> {
     fn eat_sign(&mut self, sign: &str) -> bool {
@@ -81,8 +81,8 @@ impl<'a> Parser<'a, '_> {
 
     fn weight_constant(&mut self) -> Parsed<u32> {
         match self.text(self.span()).parse() {
-            Ok(value @ 0..=HEAVIEST) if self.eat(Kind::Number) => Ok(value as u32),
-            _ => Err(self.unexpected(&format!("a whole number up to {HEAVIEST}"))),
+            Ok(value @ 0..=MAX_WEIGHT) if self.eat(Kind::Number) => Ok(value as u32),
+            _ => Err(self.unexpected(&format!("a whole number up to {MAX_WEIGHT}"))),
         }
     }
 }

@@ -43,8 +43,9 @@ impl<'a> Parser<'a, '_> {
             ));
         }
         let function = self.type_node(param.span, TypeKind::Function(param, result, arrow));
-        Ok(weight
-            .map_or(function, |held| self.type_node(param.span, TypeKind::Holding(function, held))))
+        Ok(weight.map_or(function, |held| {
+            self.type_node(param.span, TypeKind::Weighted(function, held))
+        }))
     }
 
     /// applied ::= NAME tatom+ | tatom | protocol

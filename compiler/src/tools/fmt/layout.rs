@@ -7,7 +7,7 @@ use unicode_width::UnicodeWidthStr;
 
 const WIDTH: usize = 100;
 /// Deeper code is indented no further, or the text would grow with the square of its depth.
-const MOST_INDENTATION: usize = 60;
+const MAX_INDENTATION: usize = 60;
 
 #[derive(Clone, Copy)]
 pub(super) enum Step<'a> {
@@ -99,7 +99,7 @@ impl<'a> Layout<'a> {
                 outer.push((indent, is_broken));
             }
             let mut new_line = |indent: usize, after_blank: bool| {
-                column = indent.min(MOST_INDENTATION);
+                column = indent.min(MAX_INDENTATION);
                 let next = Line { code: " ".repeat(column), comment: None };
                 lines.push(std::mem::replace(&mut line, next));
                 lines.extend(after_blank.then(Line::default));

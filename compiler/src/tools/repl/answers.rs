@@ -15,7 +15,7 @@ use std::io::IsTerminal;
 
 pub(super) const INPUT: &str = "<input>";
 /// On a terminal, a value is truncated to this length. `print` shows it all.
-const MOST_CHARACTERS: usize = 1000;
+const MAX_CHARACTERS: usize = 1000;
 
 /// An expression's most general type.
 struct Typing {
@@ -101,7 +101,7 @@ fn hide_driver(error: &mut Diagnostic) {
 
 fn shortened(value: String) -> String {
     let limit =
-        value.char_indices().nth(MOST_CHARACTERS).filter(|_| std::io::stdout().is_terminal());
+        value.char_indices().nth(MAX_CHARACTERS).filter(|_| std::io::stdout().is_terminal());
     match limit.and_then(|(at, _)| value[..at].rfind(", ")) {
         Some(end) => format!("{}, …", &value[..end]),
         None => value,

@@ -19,7 +19,7 @@ pub(super) struct Example {
     pub expression: String,
     pub expected: Expected,
     /// The byte at which the file is cut off for this example, if it must not see the whole file.
-    pub horizon: Option<usize>,
+    pub cutoff: Option<usize>,
 }
 
 pub(super) fn parse(source: &str) -> Result<Vec<Example>, String> {
@@ -39,20 +39,20 @@ pub(super) fn parse(source: &str) -> Result<Vec<Example>, String> {
         };
         let expression = expression.trim_start().to_owned();
         let start = bytes.end - expression.len();
-        examples.push(Example { line, start, expression, expected, horizon: None });
+        examples.push(Example { line, start, expression, expected, cutoff: None });
     }
     if !examples.is_empty() {
         let mut sources = Sources::default();
         let file = sources.add(String::new(), source.to_owned(), false);
         let items = outline::items(&sources, file);
-        examples.iter_mut().for_each(|example| example.horizon = horizon(example, &items));
+        examples.iter_mut().for_each(|example| example.cutoff = cutoff(example, &items));
     }
     Ok(examples)
 }
 
 /// Where to cut the file off for an example: at the first later definition that shadows a name that
 /// it uses.
-fn horizon(Example { start, expression, .. }: &Example, items: &[Item]) -> Option<usize> {
+fn cutoff(Example { start, expression, .. }: &Example, items: &[Item]) -> Option<usize> {
     let documented = items.iter().find(|item| item.declaration.end as usize > *start)?;
     let is_earlier = |item: &Item| item.declaration.start <= documented.declaration.start;
     let (earlier, later) = items.split_at(items.partition_point(is_earlier));

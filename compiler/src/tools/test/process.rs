@@ -7,9 +7,9 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 /// A program that prints more than this is taken to be in an endless loop.
-const MOST_BYTES: u64 = 64 << 20;
-const MOST_LINES_SHOWN: usize = 30;
-const MOST_CHARACTERS_SHOWN: usize = 1000;
+const MAX_BYTES: u64 = 64 << 20;
+const MAX_LINES_SHOWN: usize = 30;
+const MAX_CHARACTERS_SHOWN: usize = 1000;
 
 pub(super) struct Outcome {
     /// The exit status, or why the process was stopped.
@@ -34,11 +34,11 @@ impl fmt::Display for Outcome {
         };
         let printed = self.stdout.lines().chain(self.stderr.lines());
         let mut lines = status.as_deref().into_iter().chain(printed).filter(|l| !l.is_empty());
-        let cut = |line: &str| match line.char_indices().nth(MOST_CHARACTERS_SHOWN) {
+        let cut = |line: &str| match line.char_indices().nth(MAX_CHARACTERS_SHOWN) {
             Some((at, _)) => format!("{}…", &line[..at]),
             None => line.to_owned(),
         };
-        let mut shown: Vec<String> = lines.by_ref().take(MOST_LINES_SHOWN).map(cut).collect();
+        let mut shown: Vec<String> = lines.by_ref().take(MAX_LINES_SHOWN).map(cut).collect();
         shown.extend(lines.next().map(|_| "…".to_owned()));
         out.write_str(&shown.join("\n"))
     }
@@ -59,14 +59,14 @@ fn wait(
     files: &[File],
 ) -> io::Result<Result<ExitStatus, String>> {
     let started = Instant::now();
-    let is_full = |file: &File| file.metadata().is_ok_and(|file| file.len() > MOST_BYTES);
+    let is_full = |file: &File| file.metadata().is_ok_and(|file| file.len() > MAX_BYTES);
     let cause = loop {
         if let Some(status) = child.try_wait()? {
             return Ok(Ok(status));
         } else if started.elapsed() > limit {
             break format!("no answer in {} s", limit.as_secs());
         } else if files.iter().any(is_full) {
-            break format!("stopped after {} MiB of output", MOST_BYTES >> 20);
+            break format!("stopped after {} MiB of output", MAX_BYTES >> 20);
         }
         let pause = started.elapsed() / 32;
         std::thread::sleep(pause.clamp(Duration::from_micros(500), Duration::from_millis(50)));
@@ -79,6 +79,6 @@ fn wait(
 fn text_of(mut file: File) -> io::Result<String> {
     let mut bytes = Vec::new();
     file.rewind()?;
-    file.take(MOST_BYTES).read_to_end(&mut bytes)?;
+    file.take(MAX_BYTES).read_to_end(&mut bytes)?;
     Ok(String::from_utf8_lossy(&bytes).into_owned())
 }

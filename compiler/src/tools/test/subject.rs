@@ -136,10 +136,10 @@ impl Trial<'_> {
         }
         let mut faults = Vec::new();
         let all = &self.subject.examples;
-        for horizon in all.iter().map(|example| example.horizon).collect::<BTreeSet<_>>() {
-            let view = self.view(horizon)?;
+        for cutoff in all.iter().map(|example| example.cutoff).collect::<BTreeSet<_>>() {
+            let view = self.view(cutoff)?;
             let (printing, stopping): (Vec<_>, Vec<_>) = (all.iter())
-                .filter(|example| example.horizon == horizon)
+                .filter(|example| example.cutoff == cutoff)
                 .partition(|example| matches!(example.expected, Expected::Prints(_)));
             let groups = [&printing[..]].into_iter().chain(stopping.chunks(1));
             for group in groups.filter(|group| !group.is_empty()) {
@@ -150,7 +150,7 @@ impl Trial<'_> {
     }
 
     /// Makes the file importable, whole or cut off at the given byte.
-    fn view(&self, horizon: Option<usize>) -> Result<View> {
+    fn view(&self, cutoff: Option<usize>) -> Result<View> {
         let Subject { path, text, .. } = self.subject;
         let file_name = path.file_name().unwrap_or_default();
         let mut imports = self.subject.imports();
@@ -167,11 +167,11 @@ impl Trial<'_> {
                 && stem != "prelude"
                 && crate::syntax::lexer::is_name(stem);
             let name = if is_module { stem } else { "tested'" };
-            if !is_module || horizon.is_some() {
+            if !is_module || cutoff.is_some() {
                 // Put a copy beside the generated program, where `import` finds it before the
                 // original.
                 module = self.scratch.path().join(format!("{name}.lsz"));
-                files::write(&module, &text[..horizon.unwrap_or(text.len())])?;
+                files::write(&module, &text[..cutoff.unwrap_or(text.len())])?;
             }
             imports.push(name.to_owned());
         }

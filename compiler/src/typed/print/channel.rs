@@ -19,8 +19,8 @@ pub(super) fn channel(whole: &ChannelType, names: &dyn Names) -> String {
         ChannelType::Rec(number, body) => {
             format!("rec {}. {}", recursion(*number, names), ty(body, names))
         }
-        ChannelType::Again(number) => recursion(*number, names),
-        ChannelType::Holding(held, inner) => function(inner, &weight(held, names), names),
+        ChannelType::RecVar(number) => recursion(*number, names),
+        ChannelType::Weighted(held, inner) => function(inner, &weight(held, names), names),
     }
 }
 

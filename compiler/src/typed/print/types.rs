@@ -60,14 +60,14 @@ pub(super) fn function(whole: &Type, weight: &str, names: &dyn Names) -> String 
 
 fn is_function(part: &Type) -> bool {
     matches!(part, Type::Function(..))
-        || matches!(part, Type::Channel(inner) if matches!(**inner, ChannelType::Holding(..)))
+        || matches!(part, Type::Channel(inner) if matches!(**inner, ChannelType::Weighted(..)))
 }
 
 pub(super) fn atom(part: &Type, names: &dyn Names) -> String {
     let text = ty(part, names);
     let is_compound = match part {
         Type::Complex(_) => text.starts_with("complex"),
-        Type::Channel(inner) => !matches!(**inner, ChannelType::End | ChannelType::Again(_)),
+        Type::Channel(inner) => !matches!(**inner, ChannelType::End | ChannelType::RecVar(_)),
         _ => is_function(part),
     };
     if is_compound { format!("({text})") } else { text }

@@ -64,10 +64,10 @@ impl Checker<'_> {
         let name = self.sources.text(own);
         also(error, own, format!("this binds a new `{name}`, which stands for any size"));
         also(error, imported, format!("it hides this `{name}`"));
-        let mend = format!(
+        let fix = format!(
             "to use the imported `{name}` in a head, write `let size {name} = {name}` above"
         );
         error.help =
-            Some(error.help.take().map_or(mend.clone(), |own| format!("{mend}\notherwise: {own}")));
+            Some(error.help.take().map_or(fix.clone(), |own| format!("{fix}\notherwise: {own}")));
     }
 }
