@@ -1,51 +1,53 @@
-//! Holds the weights of a top-level definition to what its uses allow, and infers its qualifiers.
+//! Checks the weights in a top-level definition against its uses, and infers its qualifiers.
 //!
-//! A type variable without a `val`, and each function that the definition receives, is first taken
-//! to be linear. Those that the body does not treat so become ordinary.
+//! Each type variable without a `val`, and each function that the definition receives, is first
+//! assumed to be linear. Those that the body does not use linearly become ordinary (non-linear).
 
 use super::graph::{Cell, Flow, Graph};
 use super::usage::Usage;
 use super::{Count, Protocol};
 use crate::infer::class::Kinds;
-use crate::infer::explain::Breach;
+use crate::infer::explain::Violation;
 use crate::infer::store::{Node, Rigid, Ty};
 use crate::infer::{Checker, Draft};
 use crate::source::Span;
 use crate::typed::{DefId, Side, Weight};
 use rustc_hash::FxHashSet;
 
-/// What a place asks of a type.
+/// A requirement on a type's weight, with the place that imposes it.
 #[derive(Clone, Copy)]
 pub(in crate::infer) enum Demand {
-    /// That it is not linear, as a name is not used exactly once.
+    /// The type must not be linear, because a name of that type is not used exactly once.
     Used { binder: Span, count: Count },
-    /// The same, for a value that `_` or `;` drops.
+    /// The type must not be linear, because `_` or `;` drops a value of it.
     Dropped(Span),
-    /// The same, for the instance of an ordinary variable at this use of a name.
+    /// The type must not be linear, because it instantiates an ordinary variable at this use of a
+    /// name.
     Ordinary(Span),
-    /// That its weight is finite, for the instance of a `fin` variable.
+    /// The type's weight must be finite, because it instantiates a `fin` variable.
     Finite(Span),
 }
 
-/// The variables that weights are in terms of.
+/// The type variables in terms of which weights are expressed.
 #[derive(Default)]
 struct Variables {
     linear: FxHashSet<Ty>,
-    /// Those whose qualifiers are not given.
+    /// The variables whose qualifiers are inferred, not declared.
     inferred: FxHashSet<Ty>,
-    /// A function that is received, and the variable for its weight.
+    /// Each function that the definition receives, with the variable that stands for its weight.
     received: Vec<(Ty, Ty)>,
 }
 
 #[derive(Default)]
 struct Verdict {
-    breaches: Vec<Breach>,
+    violations: Vec<Violation>,
     finite: Vec<Side<Ty>>,
     weights: Vec<(Ty, Weight<Ty>)>,
 }
 
 impl Checker<'_> {
-    /// Ends a top-level group. `bodies` is empty after an error, and for a type without a body.
+    /// Solves and checks the weights at the end of a top-level group. `bodies` is empty after an
+    /// error, and for a type without a body.
     pub(in crate::infer) fn weigh(&mut self, drafts: &mut [Draft], bodies: &[DefId]) {
         let log = &mut self.state.channels;
         let (mut flows, mut demands) = (log.flows.split_off(0), log.demands.split_off(0));
@@ -79,7 +81,7 @@ impl Checker<'_> {
                 draft.types.extend((!draft.types.contains(&var)).then_some(var));
             }
         }
-        self.report_breaches(verdict.breaches, &arguments);
+        self.report_violations(verdict.violations, &arguments);
     }
 
     fn variables(&mut self, drafts: &[Draft]) -> Variables {
@@ -165,7 +167,8 @@ impl Checker<'_> {
         graph.complete();
 
         let nothing = Weight::default();
-        // A limit that names a variable falls with it, so this may take several rounds.
+        // Making a variable ordinary lowers every limit that mentions it, so repeat until nothing
+        // changes.
         let weights = loop {
             let weights = graph.solve(&variables.linear);
             let ordinary = demands.iter().filter(|demand| !matches!(demand.2, Demand::Finite(_)));
@@ -186,18 +189,18 @@ impl Checker<'_> {
             let weight = &weights[cell.index()];
             let capture = || graph.capture_behind(cell, &weights);
             let Demand::Finite(span) = demand else {
-                let breach = || Breach::Linear { ty, demand, capture: capture() };
-                verdict.breaches.extend((*weight != nothing).then(breach));
+                let violation = || Violation::Linear { ty, demand, capture: capture() };
+                verdict.violations.extend((*weight != nothing).then(violation));
                 continue;
             };
             if weight.is_unbounded() {
-                verdict.breaches.push(Breach::Unbounded { ty, span, capture: capture() });
+                verdict.violations.push(Violation::Unbounded { ty, span, capture: capture() });
             }
             for &(side @ (var, is_dual), _) in &weight.terms {
                 if variables.inferred.contains(&var) {
                     verdict.finite.push(side);
                 } else if !self.state.channels.qualifier(var).is_finite[usize::from(is_dual)] {
-                    verdict.breaches.push(Breach::NotFinite { side, span });
+                    verdict.violations.push(Violation::NotFinite { side, span });
                 }
             }
         }
@@ -206,7 +209,13 @@ impl Checker<'_> {
             if !found.is_within(&limit) {
                 let written = self.state.channels.declared[&flow.upper].span;
                 let capture = graph.capture_behind(from, &weights);
-                verdict.breaches.push(Breach::TooHeavy { flow, found, limit, written, capture });
+                verdict.violations.push(Violation::TooHeavy {
+                    flow,
+                    found,
+                    limit,
+                    written,
+                    capture,
+                });
             }
         }
         let weight = |(part, cell): (Ty, Cell)| (part, weights[cell.index()].clone());

@@ -17,7 +17,7 @@ impl Checker<'_> {
         }
     }
 
-    /// The recursive call that a clash is at, or that has fixed one of its sizes.
+    /// The recursive call at which a clash occurs, or which solved one of the clashing sizes.
     pub(super) fn recursion_behind(&mut self, site: Site, sizes: &[Size]) -> Option<(Span, DefId)> {
         let calls = self.state.notes.recursive_calls.clone();
         let is_at = |&&(call, id): &&(Span, DefId)| matches!(site.reason, Reason::Argument(own) if own.definition == Some(id) && call.contains(own.name));
@@ -33,7 +33,7 @@ impl Checker<'_> {
         })
     }
 
-    pub(super) fn recursion_mend(&self, id: DefId) -> String {
+    pub(super) fn recursion_fix(&self, id: DefId) -> String {
         let name = self.name(self.program.definition(id).name);
         let place = match self.state.notes.top_level.contains(&id) {
             true => "above",
@@ -44,13 +44,14 @@ impl Checker<'_> {
         )
     }
 
-    /// For a clash of sizes that the user has not named, and so cannot be told of.
+    /// The error for a clash between unnamed sizes. A message cannot name them, so it blames the
+    /// recursive call.
     pub(super) fn changing_recursion(&self, site: Site, (call, id): (Span, DefId)) -> Diagnostic {
         let name = self.name(self.program.definition(id).name);
         let message = format!("`{name}` calls itself at another size, which needs a signature");
         let mut error = Diagnostic::new(Code::SizeMismatch, message)
             .label(call, "this call cannot change a size");
-        also(&mut error, site.span, format!("so this does not fit {}", self.asker(site)));
-        error.help(self.recursion_mend(id))
+        also(&mut error, site.span, format!("so this does not fit {}", self.required_by(site)));
+        error.help(self.recursion_fix(id))
     }
 }
