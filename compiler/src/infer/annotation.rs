@@ -1,4 +1,4 @@
-//! Written types, sizes, effects and bounds, read into the store.
+//! Translates written types, sizes, effects and bounds into nodes of the store.
 
 use super::Checker;
 use super::class::Kinds;
@@ -12,23 +12,24 @@ use crate::typed::boolean::Formula;
 use crate::typed::{Bound, Class, Name, Size, scalar_named};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// What becomes of a size or variable name that nothing binds.
+/// How an annotation treats a size or variable name that is not in scope.
 pub(super) enum Naming {
-    /// It is an error.
+    /// The name is an error.
     Closed,
-    /// A `val` binds it.
+    /// The `val` being read binds the name.
     Val,
-    /// A head binds it, to the variable of that name in an earlier head of the group, if any.
+    /// The definition's head (its parameters and annotations) binds the name. If an earlier head of
+    /// the same group has that name, the two share one variable.
     Head(FxHashMap<Key, Meaning>),
-    /// A head under a `val` binds it, to whatever the `val` has in its place.
+    /// The head binds the name as a synonym for whatever its `val` has in that position.
     Synonym,
-    /// An alias binds its parameters.
+    /// Only these names may be bound: the parameters of a type alias.
     Only(Vec<Name>),
 }
 
-/// What decides whether a head or a `val` binds a size's name although one is in scope.
+/// The state that decides whether a head or a `val` shadows a size that is already in scope.
 #[derive(Default)]
-pub(super) struct Claims {
+pub(super) struct Shadowing {
     /// The `<n>` parameters of the definition whose head or `val` is being read.
     pub parameters: Vec<Name>,
     is_in_bound: bool,
@@ -37,19 +38,19 @@ pub(super) struct Claims {
 }
 
 impl Checker<'_> {
-    /// Whether the head or `val` that is being read hides a size. A parameter `<n>` hides any but
-    /// that of an enclosing head. A type hides an imported one, or else a size that is added to a
-    /// module would change the meaning of its importers.
+    /// Whether the head or `val` being read shadows this size. A parameter `<n>` shadows any size
+    /// but one that an enclosing head binds. A size in a type shadows an imported size; otherwise,
+    /// adding a size to a module would change the meaning of its importers.
     fn hides(&self, Binding { namespace, ident, .. }: &Binding) -> bool {
-        let claims = &self.state.claims;
+        let shadowing = &self.state.shadowing;
         let is_imported = ident.span.file != self.file.id;
         *namespace == Namespace::Size
             && matches!(self.naming, Naming::Val | Naming::Head(_) | Naming::Synonym)
-            && !claims.binders.contains(&ident.span)
-            && (claims.parameters.contains(&ident.name) || is_imported && !claims.is_in_bound)
+            && !shadowing.binders.contains(&ident.span)
+            && (shadowing.parameters.contains(&ident.name) || is_imported && !shadowing.is_in_bound)
     }
 
-    /// The meaning of a name, which `new` gives if the name is bound here.
+    /// Looks up a name. If the annotation binds the name here, `new` creates its meaning.
     fn named(
         &mut self,
         namespace: Namespace,
@@ -58,7 +59,7 @@ impl Checker<'_> {
     ) -> Meaning {
         match self.scope.find(namespace, ident.name).cloned() {
             Some(hidden) if self.hides(&hidden) => {
-                if !self.state.claims.parameters.contains(&ident.name) {
+                if !self.state.shadowing.parameters.contains(&ident.name) {
                     self.state.notes.hidden_imports.insert(ident.span, hidden.ident.span);
                 }
             }
@@ -81,7 +82,7 @@ impl Checker<'_> {
                 return Meaning::Broken;
             }
         };
-        self.state.claims.binders.insert(ident.span);
+        self.state.shadowing.binders.insert(ident.span);
         match &meaning {
             Meaning::Size(size) => self.scope.bind_size(ident, size.clone()),
             _ => self.scope.bind(namespace, ident, meaning.clone()),
@@ -221,9 +222,9 @@ impl Checker<'_> {
                     }
                     return function;
                 }
-                TypeKind::Holding(function, weight) => {
+                TypeKind::Weighted(function, weight) => {
                     let function = self.annotation(function);
-                    self.holding(function, weight);
+                    self.set_written_weight(function, weight);
                     return function;
                 }
                 TypeKind::Step(action, parts) => return self.step(action, parts, ty.span),
@@ -270,7 +271,8 @@ impl Checker<'_> {
         self.error_type()
     }
 
-    /// The type, after requiring a class of it. This is also how a `val` gives its variables theirs.
+    /// Requires `ty` to be in the class `kinds`, and returns it, or the error type. This is also
+    /// how the variables of a `val` get their classes.
     pub(super) fn in_class(&mut self, ty: Ty, kinds: Kinds, span: Span) -> Ty {
         if kinds == Kinds::ANY {
             return ty;
@@ -367,7 +369,7 @@ impl Checker<'_> {
     /// Applies the classes of a `where`, and gives its bounds on sizes.
     pub(super) fn bounds(&mut self, written: &[tree::Bound]) -> Vec<Bound> {
         let mut bounds = Vec::new();
-        self.state.claims.is_in_bound = true;
+        self.state.shadowing.is_in_bound = true;
         for bound in written {
             match *bound {
                 tree::Bound::Size { left, relation, right } => {
@@ -393,7 +395,7 @@ impl Checker<'_> {
                 }
             }
         }
-        self.state.claims.is_in_bound = false;
+        self.state.shadowing.is_in_bound = false;
         bounds
     }
 

@@ -1,4 +1,5 @@
-//! Types that do not fit: both sides, why the other was needed, and the likely mend.
+//! Type mismatch errors: the type found, the type expected, why it was expected, and the likely
+//! fix.
 
 use super::channels::array_of_endpoints;
 use super::{Call, Clash, Fault, Reason, Site, SizeClash, also, count, ordinal};
@@ -53,8 +54,8 @@ impl Checker<'_> {
         self.report(error);
     }
 
-    /// Who needs the expected type, as the subject of a sentence.
-    pub(super) fn asker(&self, site: Site) -> String {
+    /// Names the construct that requires the expected type, as the subject of a sentence.
+    pub(super) fn required_by(&self, site: Site) -> String {
         match site.reason {
             Reason::Argument(call) => {
                 self.quote_or(call.with_sizes, &self.quote_or(call.name, "the function"))
@@ -83,7 +84,7 @@ impl Checker<'_> {
             }
             _ => (self.quote_or(site.span, "this"), "needs"),
         };
-        format!("{subject} {found}, but {} {verb} {needed}", self.asker(site))
+        format!("{subject} {found}, but {} {verb} {needed}", self.required_by(site))
     }
 
     /// An error with a label for what was found and one for what needed the other type.
@@ -121,7 +122,7 @@ impl Checker<'_> {
         error
     }
 
-    /// Labels the expression that solved a variable, if that is some other one.
+    /// Adds a label at the expression that solved the variable `ty`, if that lies outside the site.
     pub(super) fn label_cause(&mut self, error: &mut Diagnostic, site: Site, ty: Ty) {
         let Some(cause) = self.store[ty].cause else { return };
         if !site.span.contains(cause) && !matches!(self.store[ty].node, Node::Rigid(_)) {
@@ -141,7 +142,7 @@ impl Checker<'_> {
             (Some(_), _) => {
                 format!(
                     "{} needs two sides of one type, but gets {expected} and {found}",
-                    self.asker(site)
+                    self.required_by(site)
                 )
             }
             (_, Reason::Subscripted { taken: taken @ 1.., .. }) => {
@@ -170,12 +171,12 @@ impl Checker<'_> {
         self.label_cause(&mut error, site, clash.found);
         error.help = match of_val {
             Some(var) => Some(self.too_general(&mut error, var)),
-            None => self.shape_mend(site, clash),
+            None => self.shape_fix(site, clash),
         };
         error
     }
 
-    /// What a part of the expected type must be, if that part is shown only as `_`.
+    /// Names the class that a part of the expected type must have, if that part prints only as `_`.
     fn class_of_blank(&mut self, site: Site, clash: Clash) -> Option<String> {
         let blank = self.store.find(clash.expected);
         if !matches!(self.store.node(blank), Node::Open) || blank == self.store.find(site.expected)
@@ -190,7 +191,7 @@ impl Checker<'_> {
         Some(format!(", with {class} in place of {}", self.describe(clash.found)))
     }
 
-    /// The left operand, if the right one is wrong only because of it.
+    /// The left operand, if the right operand is wrong only because it differs from the left.
     fn sibling(&mut self, site: Site) -> Option<Span> {
         let Reason::Argument(call @ Call { is_operator: true, .. }) = site.reason else {
             return None;
@@ -217,7 +218,7 @@ impl Checker<'_> {
         Kinds::NUM.includes(kinds).then_some(kinds)
     }
 
-    fn shape_mend(&mut self, site: Site, clash: Clash) -> Option<String> {
+    fn shape_fix(&mut self, site: Site, clash: Clash) -> Option<String> {
         let value = self.atom(site.span);
         let call = if let Reason::Argument(call) = site.reason { Some(call) } else { None };
         let callee = call.map_or("", |call| self.excerpt(call.name)).to_owned();
@@ -228,24 +229,24 @@ impl Checker<'_> {
         let is_int = found_number.is_some_and(|kinds| kinds.includes(Kinds::INTEGER));
         let wants_array = matches!(self.store.node(clash.expected), Node::Array(..));
 
-        if let Some(mend) = self.namesake_mend(&callee) {
-            return Some(mend);
+        if let Some(fix) = self.same_name_fix(&callee) {
+            return Some(fix);
         }
         if call.is_some_and(|call| call.follows_omitted)
             && is_whole
             && is_int
             && expected_number.is_none()
         {
-            return Some(self.size_argument_mend(&callee, site.span));
+            return Some(self.size_argument_fix(&callee, site.span));
         }
         if let Some(size) = call.and_then(|call| call.bare_size)
             && wants_array
             && found_number.is_some()
         {
-            return Some(self.size_argument_mend(&callee, size));
+            return Some(self.size_argument_fix(&callee, size));
         }
         if let Some((found, expected)) = found_number.zip(expected_number) {
-            return self.conversion_mend(site, clash, found, expected);
+            return self.conversion_fix(site, clash, found, expected);
         }
         let nodes = (self.store.node(clash.found).clone(), self.store.node(clash.expected).clone());
         Some(match nodes {
@@ -415,7 +416,7 @@ impl Checker<'_> {
         call.definition.filter(|id| !self.state.drafts.contains_key(id))
     }
 
-    /// The `val` of a top-level callee.
+    /// The callee's signature in backquotes, if it is a top-level definition.
     fn signature_of(&self, call: Call) -> Option<String> {
         Some(format!("`{}`", crate::typed::print::signature(&self.program, self.finished(call)?)))
     }
@@ -437,7 +438,7 @@ impl Checker<'_> {
         Some(head).filter(|head| head.contains(' ') && !head.contains(':'))
     }
 
-    fn size_argument_mend(&self, callee: &str, value: Span) -> String {
+    fn size_argument_fix(&self, callee: &str, value: Span) -> String {
         let text = unwrapped(self.excerpt(value));
         let is_size = |word: &str| {
             let name = self.program.names.get(word);
@@ -453,7 +454,7 @@ impl Checker<'_> {
         }
     }
 
-    fn conversion_mend(
+    fn conversion_fix(
         &mut self,
         site: Site,
         clash: Clash,
@@ -463,7 +464,7 @@ impl Checker<'_> {
         let is_whole = self.store.find(clash.found) == self.store.find(site.found);
         let is_elementwise = self.is_of_elements(site, clash);
         let (mut value, mut target, mut kinds) = (self.atom(site.span), clash.expected, expected);
-        // Of an integer and a float, it is the integer that is meant to change.
+        // When an integer meets a float, suggest converting the integer.
         if let Some(left) =
             self.sibling(site).filter(|_| expected == Kinds::INTEGER && !found.includes(expected))
         {
@@ -499,13 +500,13 @@ impl Checker<'_> {
             Node::Complex(_) | Node::Rigid(_) => "cast",
             _ => kinds.default_type().name(),
         };
-        let mend = match (is_whole, is_elementwise) {
+        let fix = match (is_whole, is_elementwise) {
             _ if matches!(site.reason, Reason::Pattern(_)) => format!("use `{function}`"),
             (true, _) => format!("write `{function} {value}`"),
             (_, true) => format!("write `map {function} {value}`"),
             _ => format!("use `{function}`"),
         };
-        Some(format!("numbers are never converted silently: {mend}"))
+        Some(format!("numbers are never converted silently: {fix}"))
     }
 
     fn not_a_function(&mut self, site: Site, call: Call, argument: Span) -> Diagnostic {
@@ -524,7 +525,7 @@ impl Checker<'_> {
             )
             .label(size, "this is an ordinary argument")
             .label(call.name, "so this gets one argument too many")
-            .help(self.size_argument_mend(self.excerpt(call.name), size));
+            .help(self.size_argument_fix(self.excerpt(call.name), size));
         }
         if call.position > 0 {
             let takes = count(call.position, "argument");
@@ -607,7 +608,7 @@ impl Checker<'_> {
             ),
             (true, _) => "check the integer where it is used, as in `a[i :> _]`".to_owned(),
             (false, Reason::Argument(call)) if is_whole => {
-                self.size_argument_mend(self.excerpt(call.name), site.span)
+                self.size_argument_fix(self.excerpt(call.name), site.span)
             }
             (false, _) => {
                 "a size is written `<n+1>`; `:>` checks that an integer equals one".to_owned()
