@@ -114,7 +114,7 @@ fn errors_come_as_json_or_in_colour_on_request() {
 #[test]
 fn text_goes_to_standard_output_or_to_a_file() {
     let scratch = with_program(DOUBLE);
-    for kind in ["types", "core", "ir", "report", "loops", "llvm-ir", "asm"] {
+    for kind in ["types", "core", "ir", "report", "loops", "raw-llvm-ir", "llvm-ir", "asm"] {
         let printed = scratch.lszc(["--emit", kind, "prog.lsz"]).success();
         assert!(printed.contains("main"), "{kind}: {printed}");
         assert_eq!(scratch.lszc(["--emit", kind, "prog.lsz", "-o", "text"]).success(), "");
