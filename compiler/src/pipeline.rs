@@ -8,7 +8,7 @@ use crate::options::{OptLevel, Options};
 use crate::plan::{Planned, Schedule, plan};
 pub use crate::report::Compiled;
 use crate::source::Sources;
-use crate::{lir, report, typed};
+use crate::{ir, lir, report, typed};
 use std::time::{Duration, Instant};
 
 type Timings = Vec<(&'static str, Duration)>;
@@ -34,6 +34,11 @@ pub fn compile(
     timed("optimise", timings, || optimise(&mut program, sources, &Options { level, ..*options }));
     if options.deny_runtime_checks {
         report::deny_checks(&program, sources)?;
+    }
+    if cfg!(debug_assertions) {
+        for id in ir::calls::CallGraph::of(&program).reachable() {
+            ir::verify::scope_order("the scheduler", program.function(id));
+        }
     }
     let Planned { module, notes, schedule, warnings } =
         timed("schedule", timings, || plan(&mut program, given, sources, options));

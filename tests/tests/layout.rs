@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 /// A module may import only those before it.
 const ORDER: &[&str] = &[
     "options",
+    "tuning",
     "poly",
     "scalar",
     "source",
@@ -19,11 +20,16 @@ const ORDER: &[&str] = &[
     "entry",
     "interpret",
     "ir",
+    "analysis",
     "elaborate",
     "optimise",
     "locality",
     "lir",
-    "schedule",
+    "directives",
+    "restructure",
+    "memory",
+    "lower",
+    "plan",
     "llvm",
     "report",
     "pipeline",
@@ -32,9 +38,6 @@ const ORDER: &[&str] = &[
     "tools",
     "cli",
 ];
-
-/// Imports against the order. The report describes a `pipeline::Compiled`.
-const EXCEPTIONS: &[(&str, &str)] = &[("report", "pipeline")];
 
 fn sources() -> PathBuf {
     root().join("compiler/src")
@@ -92,7 +95,7 @@ fn modules_import_in_one_direction() {
     let mut faults = Vec::new();
     for (module, file) in files() {
         for import in imports(&read(&file)) {
-            if rank(&import) > rank(&module) && !EXCEPTIONS.contains(&(&module, &import)) {
+            if rank(&import) > rank(&module) {
                 faults.push(format!("{} imports `{import}`", file.display()));
             }
         }

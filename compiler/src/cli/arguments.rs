@@ -126,6 +126,8 @@ pub(super) enum Emit {
     Schedule,
     /// The loops, vectors and addresses that the scheduler wrote
     Loops,
+    /// LLVM IR, before LLVM's passes
+    RawLlvmIr,
     /// LLVM IR, after LLVM's passes
     LlvmIr,
     /// Assembly

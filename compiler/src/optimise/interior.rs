@@ -14,6 +14,7 @@ use crate::tuning::{INTERIOR_BUDGET, MOST_INTERIOR_BOUNDS, SHORTEST_WITH_INTERIO
 use rustc_hash::FxHashMap;
 
 pub fn mark_interiors(function: &Function, _: &Context) -> Function {
+    crate::ir::verify::scope_order("interior", function);
     let mut out = function.clone();
     let mut body = std::mem::take(&mut out.body);
     region(&mut out, &mut body);

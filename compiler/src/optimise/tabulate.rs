@@ -15,6 +15,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 pub fn tabulate(function: &Function, context: &Context, sites: &mut u32) -> Function {
+    crate::ir::verify::scope_order("tabulate", function);
     let mut pass = Tabulator {
         context,
         out: function.clone(),

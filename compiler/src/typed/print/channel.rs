@@ -19,8 +19,8 @@ pub(super) fn channel(whole: &ChannelType, names: &dyn Names) -> String {
         ChannelType::Rec(number, body) => {
             format!("rec {}. {}", recursion(*number, names), ty(body, names))
         }
-        ChannelType::Again(number) => recursion(*number, names),
-        ChannelType::Holding(held, inner) => function(inner, &weight(held, names), names),
+        ChannelType::RecVar(number) => recursion(*number, names),
+        ChannelType::Weighted(held, inner) => function(inner, &weight(held, names), names),
     }
 }
 
@@ -41,7 +41,7 @@ pub(crate) fn weight(weight: &Weight<TypeVar>, names: &dyn Names) -> String {
     format!("{{{}}}", terms.join(", "))
 }
 
-/// The bounds of a variable that its place in `whole` does not imply.
+/// The channel bounds to print for a variable: those that its position in `whole` does not imply.
 pub(super) fn qualifiers(param: &TypeParameter, whole: &Type, names: &dyn Names) -> Vec<String> {
     let (name, qualifier) = (names.ty(param.var), param.qualifier);
     let is_implied = qualifier.is_endpoint || qualifier.is_weight || qualifier.is_finite[0];
