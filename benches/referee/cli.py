@@ -15,6 +15,7 @@ def parse_arguments() -> tuple[argparse.Namespace, list[spec.Workload]]:
     parser = argparse.ArgumentParser(prog="referee", description=__doc__)
     add = parser.add_argument
     add("--lszc", metavar="PATH", help="the compiler; without it only the peers are timed")
+    add("--rival", metavar="PATH", help="another build of lszc, to be the only peer")
     public = Path(__file__).resolve().parent.parent / "workloads.py"
     add("--workloads", metavar="FILE.py", type=Path, default=public, help="another list")
     add("--threads", type=int, choices=(1, 2), default=1)
@@ -26,12 +27,13 @@ def parse_arguments() -> tuple[argparse.Namespace, list[spec.Workload]]:
     add("--min-geomean", metavar="G", type=float, help="fail if the geomean is below G")
     args = parser.parse_args()
 
-    if args.lszc is not None:
-        if not (found := shutil.which(args.lszc)):
-            parser.error(f"--lszc: '{args.lszc}' is not an executable")
-        args.lszc = Path(found).absolute()
-    elif args.min_ratio is not None or args.min_geomean is not None:
-        parser.error("--min-ratio and --min-geomean need --lszc")
+    for option in ("lszc", "rival"):
+        if (path := getattr(args, option)) is not None:
+            if not (found := shutil.which(path)):
+                parser.error(f"--{option}: '{path}' is not an executable")
+            setattr(args, option, Path(found).absolute())
+    if args.lszc is None and {args.min_ratio, args.min_geomean, args.rival} != {None}:
+        parser.error("--min-ratio, --min-geomean and --rival need --lszc")
     if not args.workloads.is_file():
         parser.error(f"--workloads: no file {args.workloads}")
     if args.json and not args.json.parent.is_dir():
@@ -61,8 +63,9 @@ def main() -> int:
     import contest
     import report
 
+    home = args.workloads.resolve().parent
     settings = contest.Settings(
-        args.lszc, args.workloads.resolve().parent, args.threads, args.quick, not args.unpinned
+        args.lszc, args.rival, home, args.threads, args.quick, not args.unpinned
     )
     print(report.HEADER, flush=True)
     outcomes = []
