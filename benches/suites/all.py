@@ -1,4 +1,4 @@
-"""Every suite of this folder, as one list."""
+"""The suites of varied kernels, as one list."""
 
 from pathlib import Path
 

@@ -231,7 +231,8 @@ impl<'a, 's> Writer<'a, 's> {
             })
         };
         let tail = |this: &mut Self| {
-            if !has_tail {
+            // The guessed length is whole tiles.
+            if !has_tail || this.code.omits_rare_code && length.as_constant().is_none() {
                 return Ok(());
             }
             let done = &whole * step;

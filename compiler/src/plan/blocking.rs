@@ -9,7 +9,7 @@ pub fn strips(row_bytes: Option<i64>, trial: Trial) -> Answer {
     // Rows that are single elements are the lanes of a tile, so a strip is whole tiles of those.
     let unit = if rows >= UNKNOWN_LENGTH { UNKNOWN_LENGTH } else { FEWEST_ROWS };
     let rows = (rows / unit).max(1) * unit;
-    cheaper(Directive::Strips(Some(rows as usize)), Directive::Strips(None), trial)
+    cheaper(Directive::Strips(Some(rows as usize)), Directive::Strips(None), BLOCKING_MARGIN, trial)
 }
 
 pub fn panels(
@@ -24,11 +24,13 @@ pub fn panels(
     }
     // Six rows of so many vectors fill three quarters of the registers.
     let width = lanes * machine.vector_registers / 8;
-    cheaper(Directive::Panels(Some(width)), Directive::Panels(None), trial)
+    // One panel is the plain nest but for its copies, so the model sees all that they gain.
+    let margin = if columns.is_some_and(|n| n <= width as i64) { 1.0 } else { BLOCKING_MARGIN };
+    cheaper(Directive::Panels(Some(width)), Directive::Panels(None), margin, trial)
 }
 
-fn cheaper(blocked: Directive, plain: Directive, trial: Trial) -> Answer {
+fn cheaper(blocked: Directive, plain: Directive, margin: f64, trial: Trial) -> Answer {
     let wins = trial(blocked)
-        .is_ok_and(|cycles| trial(plain).map_or(true, |other| cycles <= other * BLOCKING_MARGIN));
+        .is_ok_and(|cycles| trial(plain).map_or(true, |other| cycles <= other * margin));
     Answer { directive: if wins { blocked } else { plain }, reason: None }
 }
