@@ -10,6 +10,8 @@ pub mod directives;
 pub mod driver;
 pub mod elaborate;
 pub mod entry;
+#[cfg(test)]
+mod fixture;
 pub mod infer;
 pub mod interpret;
 pub mod ir;

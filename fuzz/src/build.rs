@@ -1,6 +1,7 @@
 //! One way to compile programs, and the call of `lszc` that does it.
 
 use crate::program::{self, Program, SIZE_NAMES};
+use crate::schedules;
 use fastrand::Rng;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -9,6 +10,7 @@ use std::process::Command;
 /// Far more than any batch needs. It counts processor time, so a busy machine does not matter.
 const CPU_SECONDS: u64 = 120;
 const MEMORY_BYTES: u64 = 4 << 30;
+const SCHEDULE_FILE: &str = "random.schedule";
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Build {
@@ -17,6 +19,8 @@ pub struct Build {
     pub is_strict: bool,
     pub cpu: &'static str,
     pub threads: i32,
+    /// The seed of its random schedule, if it has one.
+    pub schedule: Option<u64>,
 }
 
 impl Build {
@@ -31,6 +35,7 @@ impl Build {
             is_strict,
             cpu: cpus[rng.usize(..cpus.len())],
             threads: if rng.u8(..4) == 0 { 1 } else { 2 },
+            schedule: None,
         })
     }
 
@@ -47,15 +52,29 @@ impl Build {
         programs: &[&Program],
     ) -> Result<PathBuf, String> {
         let library = folder.join("librandom.so");
+        let is_scheduled = self.draw_schedule(lszc, folder, programs)?.is_some();
         let mut command = self.command(lszc, folder, programs);
-        let outcome = command
-            .arg("--emit=shared")
-            .output()
-            .map_err(|error| format!("{}: {error}", lszc.display()))?;
-        if outcome.status.success() {
-            return Ok(library);
+        command.args(is_scheduled.then(|| format!("--schedule={SCHEDULE_FILE}")));
+        output_of(command.arg("--emit=shared")).map(|_| library)
+    }
+
+    /// Writes its random schedule into the folder, if it has one, and gives that.
+    pub fn draw_schedule(
+        &self,
+        lszc: &Path,
+        folder: &Path,
+        programs: &[&Program],
+    ) -> Result<Option<String>, String> {
+        let Some(seed) = self.schedule else { return Ok(None) };
+        let mut text = None;
+        for _ in 0..schedules::ROUNDS {
+            let mut command = self.command(lszc, folder, programs);
+            command.args(text.map(|_| format!("--schedule={SCHEDULE_FILE}")));
+            let changed = schedules::shaken(&output_of(command.arg("--emit=schedule"))?, seed);
+            std::fs::write(folder.join(SCHEDULE_FILE), &changed).expect("a writable folder");
+            text = Some(changed);
         }
-        Err(format!("{}\n{}", String::from_utf8_lossy(&outcome.stderr).trim(), outcome.status))
+        Ok(text)
     }
 
     /// Whether the program compiles with no check left to run time.
@@ -97,10 +116,22 @@ impl Build {
     }
 }
 
+/// What the compiler printed, or else what it said but for its warnings.
+fn output_of(command: &mut Command) -> Result<String, String> {
+    let outcome = command.output().map_err(|error| format!("cannot run lszc: {error}"))?;
+    if outcome.status.success() {
+        return Ok(String::from_utf8_lossy(&outcome.stdout).into_owned());
+    }
+    let said = String::from_utf8_lossy(&outcome.stderr);
+    let errors = Vec::from_iter(said.lines().filter(|line| !line.starts_with("warning:")));
+    Err(format!("{}\n{}", errors.join("\n").trim(), outcome.status))
+}
+
 impl std::fmt::Display for Build {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         let sizes = if self.is_pinned { "pinned" } else { "dynamic" };
-        write!(f, "-O{} {}, sizes {sizes}, threads {}", self.level, self.flags(), self.threads)
+        write!(f, "-O{} {}, sizes {sizes}, threads {}", self.level, self.flags(), self.threads)?;
+        self.schedule.map_or(Ok(()), |_| write!(f, ", a random schedule"))
     }
 }
 

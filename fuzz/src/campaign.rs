@@ -46,6 +46,9 @@ pub struct Campaign {
     /// About the most operations in a program
     #[arg(long, default_value_t = 8)]
     fuel: u32,
+    /// One batch in so many has a random schedule for its first build
+    #[arg(long, value_name = "COUNT", default_value = "3")]
+    schedule_every: NonZero<u64>,
     /// Where to write each fault as a test
     #[arg(long, value_name = "FOLDER", default_value = "target/faults")]
     faults: PathBuf,
@@ -151,26 +154,31 @@ impl Campaign {
         let trial = Trial { lszc: &lszc, folder: folder.path() };
         let mut rng = Rng::with_seed((numbers.start / BATCH).wrapping_mul(0x2545_f491_4f6c_dd1d));
         let programs = self.programs(numbers);
-        let builds = Build::pair(&mut rng, programs[0].is_strict);
+        let mut builds = Build::pair(&mut rng, programs[0].is_strict);
+        builds[0].schedule = (rng.u64(..self.schedule_every.get()) == 0).then(|| rng.u64(..));
         let mut tally = Tally::default();
         for fault in run_batch(&trial, &programs.iter().collect::<Vec<_>>(), &builds, &mut tally) {
             let kind = fault.kind();
             let seen = earlier.iter().chain(&tally.faults).filter(|other| **other == kind).count();
             tally.faults.push(kind);
-            self.report(&if seen < self.most_shrunk {
-                shrink::shrink(&trial, fault)
-            } else {
-                fault
-            });
+            self.report(
+                &trial,
+                &if seen < self.most_shrunk { shrink::shrink(&trial, fault) } else { fault },
+            );
         }
         tally
     }
 
-    fn report(&self, fault: &Fault) {
+    fn report(&self, trial: &Trial, fault: &Fault) {
         let (path, test) =
             (self.faults.join(format!("{}.lsz", fault.program.name())), shrink::as_test(fault));
-        let written =
-            std::fs::create_dir_all(&self.faults).and_then(|()| std::fs::write(&path, &test));
+        let draw = |build: &Build| build.draw_schedule(trial.lszc, trial.folder, &[&fault.program]);
+        let schedule = fault.build.as_ref().and_then(|build| draw(build).ok()?);
+        let written = std::fs::create_dir_all(&self.faults).and_then(|()| {
+            schedule
+                .map_or(Ok(()), |text| std::fs::write(path.with_extension("schedule"), text))?;
+            std::fs::write(&path, &test)
+        });
         written
             .unwrap_or_else(|error| eprintln!("cannot write {}: {error}\n{test}", path.display()));
         let build = fault.build.as_ref().map(|build| format!(" ({build})")).unwrap_or_default();

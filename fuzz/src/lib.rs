@@ -10,6 +10,7 @@ mod inputs;
 mod native;
 mod program;
 mod reference;
+mod schedules;
 mod shrink;
 mod targets;
 mod trial;

@@ -76,7 +76,14 @@ fn compile(bytes: &[u8]) -> Option<()> {
             counts_stores: false,
             machine,
         };
-        pipeline::compile(&program, &sources, &entries, &options, &Default::default(), &mut Vec::new())
+        pipeline::compile(
+            &program,
+            &sources,
+            &entries,
+            &options,
+            &Default::default(),
+            &mut Vec::new(),
+        )
     });
     let render = |error| {
         drop((diagnostic::render(error, &sources, false), diagnostic::render_json(error, &sources)))

@@ -198,7 +198,8 @@ fn a_caller_links_whatever_the_files_name() {
         let script = format!(
             "set -e; for pair in static:a obj:o shared:so; do
                 lszc --emit=${{pair%:*}} ./*.lsz; cp ./*.h header
-                cc -std=c99 {STRICT} -include header use.c ./*.${{pair#*:}} -lm; ./a.out
+                cc -std=c99 {STRICT} -include header use.c ./*.${{pair#*:}} -lm
+                LD_LIBRARY_PATH=. ./a.out
             done; test ! -e x"
         );
         scratch.shell(&script).success();

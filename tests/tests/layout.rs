@@ -23,6 +23,7 @@ const ORDER: &[&str] = &[
     "analysis",
     "elaborate",
     "optimise",
+    "fixture",
     "locality",
     "lir",
     "directives",

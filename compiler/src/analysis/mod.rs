@@ -6,6 +6,8 @@ pub mod labels;
 pub mod passes;
 pub mod reductions;
 pub mod survey;
+#[cfg(test)]
+mod tests;
 pub mod typical;
 pub mod views;
 pub mod work;

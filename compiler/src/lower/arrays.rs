@@ -120,7 +120,10 @@ impl<'a> Writer<'a, '_> {
         }
         let site = self.site_of_copy(to, from);
         empty::unless_vast_and_empty(self, [to].into_iter(), |this| {
-            this.parallel_loop(&site, &to.dims[0], &|this, indexes| element(this, indexes.get(0)))
+            this.parallel_loop(&site, &to.dims[0], &|this, indexes| {
+                let single = Tile { copies: 1, ..this.code.tile };
+                this.in_tile(single, |this| indexes.0.iter().try_for_each(|at| element(this, at)))
+            })
         })
     }
 

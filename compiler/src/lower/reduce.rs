@@ -261,9 +261,8 @@ impl<'a> Reduction<'a> {
         let term = |this: &mut Writer<'a, 's>, index, totals| {
             self.add_term(this, Copies::one(Val::Int(index)), totals)
         };
-        if writer.is_short(stmt) {
-            return (0..count.constant_term())
-                .try_fold(neutral, |totals, k| term(writer, start + k, totals));
+        if let Some(count) = count.as_constant().filter(|_| writer.is_short(stmt)) {
+            return (0..count).try_fold(neutral, |totals, k| term(writer, start + k, totals));
         }
         self.along_axis(writer, start, count, neutral, &term)
     }

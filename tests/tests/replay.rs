@@ -1,0 +1,30 @@
+//! For each test program, its printed schedule replays to the same loops, with no warning.
+
+use std::path::Path;
+use std::process::ExitCode;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use lsz_tests::{Scratch, files_under, read, root};
+
+fn main() -> ExitCode {
+    let folders = ["tests/cases", "examples", "benches"].map(|folder| root().join(folder));
+    let files = folders.iter().flat_map(|folder| files_under(folder, "lsz"));
+    let runs = |path: &Path| read(path).lines().any(|line| line.starts_with("--> run"));
+    let trials = files.filter(|path| runs(path)).map(|path| {
+        let name = path.strip_prefix(root()).unwrap_or(&path).display().to_string();
+        Trial::test(name, move || replay(&path))
+    });
+    libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit_code()
+}
+
+fn replay(source: &Path) -> Result<(), Failed> {
+    let (scratch, source) = (Scratch::new(), source.to_string_lossy());
+    scratch.lszc([&source, "--emit=schedule", "-o", "printed"]).success();
+    let searched = scratch.lszc([&source, "--emit=loops"]).success();
+    let replayed = scratch.lszc([&source, "--emit=loops", "--schedule", "printed"]);
+    match () {
+        () if !replayed.stderr.is_empty() => Err(replayed.stderr.into()),
+        () if replayed.success() != searched => Err("the loops differ".into()),
+        () => Ok(()),
+    }
+}
