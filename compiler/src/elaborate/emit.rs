@@ -23,6 +23,8 @@ pub struct Frame {
     pub span: Span,
     /// Whether a dynamic condition decides if this code runs.
     pub is_guarded: bool,
+    /// How many copies of this code the lists of sizes around it ask for.
+    pub copies: usize,
     /// A failure that every call of this function meets.
     pub certain_failure: Option<Diagnostic>,
     /// While a static call is being unfolded, the number of steps that it has left.
@@ -42,6 +44,7 @@ impl Default for Frame {
             emitted: 0,
             span: Span { file: FileId(0), start: 0, end: 0 },
             is_guarded: false,
+            copies: 1,
             certain_failure: None,
             fuel: None,
             statics: FxHashMap::default(),

@@ -1,5 +1,6 @@
 //! Elaborates each form of expression.
 
+use super::specialise::Choice;
 use super::value::{Closure, Code, Env, Lambda, Shape, Val};
 use super::{Elaborator, Outcome, Stop};
 use crate::diagnostic::Code as ErrorCode;
@@ -79,14 +80,21 @@ impl<'p> Elaborator<'p> {
                 self.survey.define(definitions, env);
                 self.expr(body, env)?
             }
-            ExprKind::LetSize { size, value, body } => {
-                let value = self.expr(value, env)?.leaf().clone();
+            ExprKind::LetSize { size, value, listed, body } => {
+                let (span, value) = (value.span, self.expr(value, env)?.leaf().clone());
                 let exact = match self.force(&value) {
                     Some(constant) => constant.into(),
                     None => self.emit_value(ir::Type::int(), Op::Wrap, vec![value]),
                 };
-                self.bind_size(*size, exact.int().clone(), env);
-                self.expr(body, env)?
+                let value = exact.int().clone();
+                self.bind_size(*size, value.clone(), env);
+                match listed {
+                    Some(listed) => {
+                        let (size, ty) = (*size, &expr.ty);
+                        self.specialise(&Choice { size, value, listed, body, ty, span }, env)?
+                    }
+                    None => self.expr(body, env)?,
+                }
             }
             ExprKind::Open { sizes, array, value, body } => {
                 let Val::Hidden(lengths, contents) = self.expr(value, env)? else {

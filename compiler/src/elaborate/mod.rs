@@ -17,6 +17,7 @@ mod intrinsic;
 mod print;
 mod repeats;
 pub mod scan_tiers;
+mod specialise;
 mod survey;
 mod value;
 

@@ -100,8 +100,9 @@ impl<'p> Survey<'p> {
         }
         self.profiles.insert(id, Profile::default());
         let mut profile = Profile { is_finished: true, ..Profile::default() };
-        let mut pending = vec![&self.program.definition(id).body];
-        while let Some(expr) = pending.pop() {
+        // Each expression, with the number of copies that lists of sizes make of it.
+        let mut pending = vec![(&self.program.definition(id).body, 1_usize)];
+        while let Some((expr, copies)) = pending.pop() {
             let weight = match expr.kind {
                 ExprKind::Use { definition, .. } => match with_stack(|| self.profile(definition)) {
                     Profile { is_recursive: true, .. } => 1,
@@ -109,9 +110,17 @@ impl<'p> Survey<'p> {
                 },
                 _ => 1,
             };
-            profile.weight = profile.weight.saturating_add(weight);
+            profile.weight = profile.weight.saturating_add(weight.saturating_mul(copies));
             profile.has_case |= matches!(expr.kind, ExprKind::If { is_case: true, .. });
-            pending.extend(children(expr));
+            match &expr.kind {
+                ExprKind::LetSize { value, listed: Some(listed), body, .. } => {
+                    pending.extend([
+                        (&**value, copies),
+                        (body, copies.saturating_mul(listed.copies())),
+                    ]);
+                }
+                _ => pending.extend(children(expr).into_iter().map(|child| (child, copies))),
+            }
         }
         profile.is_recursive = self.profiles[&id].is_recursive;
         self.profiles.insert(id, profile);

@@ -42,8 +42,8 @@ impl Checker<'_> {
                 Written::Let { pattern, value, body } => {
                     return self.local_pattern(pattern, value, body, span, expected);
                 }
-                Written::LetSize { name, value, body } => {
-                    return self.local_size(name, value, body, span, expected);
+                Written::LetSize { name, value, listed, body } => {
+                    return self.local_size(name, value, listed, body, span, expected);
                 }
                 Written::Open { sizes, array, value, body } => {
                     return self.open(sizes, array, value, body, span, expected);

@@ -7,7 +7,7 @@ use super::store::{Node, Ty};
 use super::{Checker, Draft, Expected, Typed};
 use crate::source::Span;
 use crate::syntax::tree::{self, Annotated, Group, Ident, PatternKind};
-use crate::typed::{Expr, ExprKind, LocalId, Name, Pattern, Size};
+use crate::typed::{Expr, ExprKind, Listed, LocalId, Name, Pattern, Size};
 
 /// The names of a pattern, which are not yet in scope.
 pub(super) type Locals = Vec<(Ident, Local)>;
@@ -199,12 +199,15 @@ impl Checker<'_> {
         &mut self,
         name: Ident,
         value: &tree::Expr,
+        listed: Option<tree::Listed>,
         body: &tree::Expr,
         span: Span,
         expected: Option<Expected>,
     ) -> Typed {
         let mark = self.scope.mark();
-        if let Some(size) = self.polynomial(value, false) {
+        if listed.is_none()
+            && let Some(size) = self.polynomial(value, false)
+        {
             self.scope.bind_size(name, size);
             return self.body(body, mark, expected);
         }
@@ -214,7 +217,10 @@ impl Checker<'_> {
         let size = self.bind_local_size(name);
         let Typed { expr, ty } = self.body(body, mark, Some(outside));
         self.level -= 1;
-        Typed::new(ExprKind::LetSize { size, value, body: Box::new(expr) }, ty, span)
+        let listed = listed.map(|tree::Listed { values, allows_others }| {
+            Box::new(Listed { values: values.to_vec(), allows_others })
+        });
+        Typed::new(ExprKind::LetSize { size, value, listed, body: Box::new(expr) }, ty, span)
     }
 
     /// Opens the scope of local sizes. The type of its result is made outside, so that it cannot

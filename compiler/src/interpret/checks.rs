@@ -4,7 +4,7 @@ use super::code::{Coercion, Refinement, Requirement, SizeCode};
 use super::machine::Machine;
 use super::value::{TypeFacts, Value};
 use crate::source::Span;
-use crate::typed::{Relation, Size};
+use crate::typed::{Listed, Relation, Size, SizeVar};
 
 /// The message of a failed check. Boxed twice, so that an [`Outcome`] is no larger than its value.
 #[expect(clippy::box_collection)]
@@ -78,6 +78,20 @@ impl Machine<'_> {
             bound.span,
             format!("the bound `{needed}` of `{definition}` does not hold{given}"),
         ))
+    }
+
+    pub fn check_listed(
+        &self,
+        value: i64,
+        listed: &Listed,
+        size: SizeVar,
+        span: Span,
+    ) -> Outcome<()> {
+        if listed.allows(value) {
+            return Ok(());
+        }
+        let message = listed.refusal(self.program.size_name(size).unwrap_or("_"));
+        Err(self.fail(span, message.replacen("{}", &value.to_string(), 1)))
     }
 
     pub fn coerce(&self, value: &Value, coercion: &Coercion, frame: usize) -> Outcome<()> {

@@ -6,7 +6,7 @@
 
 use crate::scalar::{Scalar, ScalarType};
 use crate::source::Span;
-use crate::typed::{Bound, Intrinsic, Literal, Size};
+use crate::typed::{Bound, Intrinsic, Listed, Literal, Size, SizeVar};
 
 /// A place in the frame of a running function.
 pub(super) type Slot = usize;
@@ -93,6 +93,13 @@ pub(super) enum Code<'a> {
     Coerce {
         value: &'a Code<'a>,
         coercion: &'a Coercion<'a>,
+    },
+    /// The value of a `let size` that must be one of a list.
+    Listed {
+        value: &'a Code<'a>,
+        listed: &'a Listed,
+        size: SizeVar,
+        span: Span,
     },
     /// A `where` bound, before the body that relies on it.
     Require {

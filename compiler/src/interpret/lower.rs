@@ -216,10 +216,14 @@ impl<'a> Lowering<'a> {
                 self.locals.extend(definitions);
                 self.expr(body)
             }
-            ExprKind::LetSize { size, value, body } => {
+            ExprKind::LetSize { size, value, listed, body } => {
                 let body = self.boxed(body);
                 let binder = self.bind(Variable::Size(*size));
-                Code::Let { binder, value: self.boxed(value), body }
+                let (span, mut value) = (value.span, self.boxed(value));
+                if let Some(listed) = listed {
+                    value = arena.alloc(Code::Listed { value, listed, size: *size, span });
+                }
+                Code::Let { binder, value, body }
             }
             ExprKind::Open { sizes, array, value, body } => {
                 let body = self.boxed(body);

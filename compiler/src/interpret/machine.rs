@@ -323,6 +323,11 @@ impl<'a> Machine<'a> {
                 let array = self.eval(array, frame)?;
                 array.as_array().get(self.eval(index, frame)?.as_int() as usize)
             }
+            Code::Listed { value, listed, size, span } => {
+                let value = self.eval(value, frame)?;
+                self.check_listed(value.as_int(), listed, size, span)?;
+                value
+            }
             Code::Coerce { value, coercion } => {
                 let value = self.eval(value, frame)?;
                 self.coerce(&value, coercion, frame)?;

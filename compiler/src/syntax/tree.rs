@@ -194,6 +194,7 @@ pub enum ExprKind<'a> {
     LetSize {
         name: Ident,
         value: &'a Expr<'a>,
+        listed: Option<Listed<'a>>,
         body: &'a Expr<'a>,
     },
     Open {
@@ -216,6 +217,13 @@ pub enum ExprKind<'a> {
         then: &'a Expr<'a>,
         otherwise: &'a Expr<'a>,
     },
+}
+
+/// The `for 2, 3, _` of a `let size`.
+#[derive(Clone, Copy, Debug)]
+pub struct Listed<'a> {
+    pub values: &'a [i64],
+    pub allows_others: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -164,10 +164,11 @@ pub enum ExprKind {
         definitions: Vec<DefId>,
         body: Box<Expr>,
     },
-    /// `let size`, where the value is no polynomial.
+    /// `let size`, where the value is no polynomial or has a list.
     LetSize {
         size: SizeVar,
         value: Box<Expr>,
+        listed: Option<Box<Listed>>,
         body: Box<Expr>,
     },
     /// `let [h][w] array = value in body`.
@@ -195,6 +196,38 @@ pub enum ExprKind {
     },
     /// From the operand's type to this expression's, which has the same skeleton.
     Coerce(Box<Expr>),
+}
+
+/// The `for 2, 3, _` of a `let size`: the values for which its body is specialised.
+#[derive(Clone, Debug)]
+pub struct Listed {
+    /// At least one, and no two alike.
+    pub values: Vec<i64>,
+    /// Whether it ends in `_`. If not, any other value is a failed check.
+    pub allows_others: bool,
+}
+
+impl Listed {
+    pub fn allows(&self, value: i64) -> bool {
+        self.allows_others || self.values.contains(&value)
+    }
+
+    /// How many copies of the body a dynamic size needs.
+    pub fn copies(&self) -> usize {
+        self.values.len() + usize::from(self.allows_others)
+    }
+
+    /// The message of the failed check, with `{}` for the value.
+    pub fn refusal(&self, size: &str) -> String {
+        format!("the size `{size}` is {{}}, but is listed only for {self}")
+    }
+}
+
+impl std::fmt::Display for Listed {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let values: Vec<_> = self.values.iter().map(i64::to_string).collect();
+        write!(f, "{}{}", values.join(", "), if self.allows_others { ", _" } else { "" })
+    }
 }
 
 impl ExprKind {

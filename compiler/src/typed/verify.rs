@@ -216,7 +216,9 @@ impl<'a> Verifier<'a> {
                 definitions.iter().try_for_each(|&id| self.definition(id))?;
                 vec![self.check(body, ty)?]
             }
-            (ExprKind::LetSize { size, value, body }, _) => {
+            (ExprKind::LetSize { size, value, listed, body }, _)
+                if listed.as_ref().is_none_or(|listed| !listed.values.is_empty()) =>
+            {
                 let first = self.check(value, &INT)?;
                 self.bind(Variable::Size(*size), span)?;
                 vec![first, self.check(body, ty)?]

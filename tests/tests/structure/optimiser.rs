@@ -229,3 +229,18 @@ fn a_recursion_over_dynamic_sizes_has_one_instance_below_the_pinned_one() {
     assert!(instances("id") > 4);
     assert!((1..=2).contains(&instances("dynamic")));
 }
+
+#[test]
+fn a_listed_size_has_a_copy_for_each_value_unless_it_is_pinned() {
+    let source = "let main (x : [n][d]f32) =
+        let size k = d for 2, 3, _ in map (fun p -> dot p p) (x :> [n][k]_)";
+    let lengths = |flags| {
+        let ir = emit("ir", flags, source);
+        assert!(!ir.contains("check"), "{ir}");
+        let length = |line: &str| line.split(" < ").nth(1)?.split(' ').next().map(str::to_owned);
+        lines_with(&ir, "= reduce").into_iter().filter_map(length).collect::<Vec<_>>()
+    };
+    assert_eq!(lengths(""), ["2", "3", "d"]);
+    assert_eq!(lengths("--size d=3"), ["3"]);
+    assert_eq!(lengths("--size d=9"), ["9"]);
+}

@@ -26,7 +26,15 @@ impl<'a> Parser<'a, '_> {
             return Err(if error.help.is_some() { error } else { error.help(help).into() });
         } else if self.is_let_size() {
             let name = self.size_binding()?;
-            DeclarationKind::Size { name, value: self.expr()? }
+            let value = self.expr()?;
+            if self.starts_list() {
+                return Err(self.error(
+                    "a top-level size has one value",
+                    "this starts a list of values",
+                    "inside a definition, `let size k = n for 2, 4 in …` specialises what follows",
+                ));
+            }
+            DeclarationKind::Size { name, value }
         } else if matches!(self.peek(0), Kind::OpenParen | Kind::OpenBracket | Kind::Underscore) {
             return Err(self.error(
                 "a top-level `let` defines a name",

@@ -1,10 +1,10 @@
 //! Expressions. Operators are parsed by precedence climbing.
 
 use super::{Kind, Parsed, Parser};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Code, Diagnostic};
 use crate::source::Span;
 use crate::syntax::literal;
-use crate::syntax::tree::{Annotated, Binder, Expr, ExprKind, Operator};
+use crate::syntax::tree::{Annotated, Binder, Expr, ExprKind, Listed, Operator};
 
 /// Loosest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -269,7 +269,7 @@ name any other integer first: `let size h = n / 2 in …`";
         Ok(ExprKind::Array(self.slice(&elements)))
     }
 
-    /// let ::= 'let' (group | 'size' NAME '=' expr | ('[' NAME ']')+ NAME '=' expr
+    /// let ::= 'let' (group | 'size' NAME '=' expr listed? | ('[' NAME ']')+ NAME '=' expr
     ///               | pattern '=' expr) 'in' expr
     fn local(&mut self) -> Parsed<&'a Expr<'a>> {
         let (first, doc) = (self.at, self.doc());
@@ -277,7 +277,8 @@ name any other integer first: `let size h = n / 2 in …`";
         let kind = match self.peek(0) {
             _ if self.is_let_size() => {
                 let name = self.size_binding()?;
-                ExprKind::LetSize { name, value: self.expr()?, body: self.scope(first)? }
+                let (value, listed) = (self.expr()?, self.listed()?);
+                ExprKind::LetSize { name, value, listed, body: self.scope(first)? }
             }
             Kind::OpenBracket => {
                 let mut sizes = Vec::new();
@@ -299,6 +300,49 @@ name any other integer first: `let size h = n / 2 in …`";
             _ => ExprKind::Define { group: self.group(doc)?, body: self.scope(first)? },
         };
         Ok(self.node(start, kind))
+    }
+
+    /// Whether this `for` starts a list of values. Any other follows a `let` that lacks its `in`.
+    pub(super) fn starts_list(&self) -> bool {
+        let builds_an_array = || {
+            let mut later = self.tokens[self.at..].iter().map(|token| token.kind);
+            matches!(self.peek(1), Kind::Name | Kind::Underscore)
+                && later.find(|kind| matches!(kind, Kind::In | Kind::Arrow)) != Some(Kind::In)
+        };
+        self.is(Kind::For) && !builds_an_array()
+    }
+
+    /// listed ::= 'for' INT (',' INT)* (',' '_')?
+    fn listed(&mut self) -> Parsed<Option<Listed<'a>>> {
+        const HELP: &str = "a size is specialised with `let size k = n for 2, 4, 8 in …`, \
+and a last `_` allows any other value";
+        if !self.starts_list() {
+            return Ok(None);
+        }
+        self.advance();
+        let mut values = Vec::new();
+        let allows_others = loop {
+            if !self.is(Kind::Number) {
+                return Err(self.unexpected("a whole number").help(HELP).into());
+            }
+            let (span, value) = (self.span(), self.size_constant()?);
+            if values.contains(&value) {
+                let error = Diagnostic::new(Code::Syntax, format!("{value} is listed twice"));
+                return Err(error.label(span, "this is the second").help("remove it").into());
+            }
+            self.deepen()?;
+            values.push(value);
+            if !self.eat(Kind::Comma) {
+                break false;
+            }
+            if self.eat(Kind::Underscore) {
+                break true;
+            }
+        };
+        if !self.is(Kind::In) {
+            return Err(self.unexpected("`in`").help(HELP).into());
+        }
+        Ok(Some(Listed { values: self.slice(&values), allows_others }))
     }
 
     /// 'in' expr, for the `let` at the token `first`.

@@ -211,7 +211,7 @@ impl<'a> Parser<'a, '_> {
         Ok(tower.map_or(base, |exponent| self.size_node(start, SizeKind::Power(base, exponent))))
     }
 
-    fn size_constant(&mut self) -> Parsed<i64> {
+    pub(super) fn size_constant(&mut self) -> Parsed<i64> {
         if !self.is(Kind::Number) {
             let help =
                 "sizes are polynomials; name any other integer first: `let size m = 2 ^ k in …`";

@@ -96,12 +96,30 @@ impl Writer<'_> {
                         }
                     }
                 }
+                ExprKind::LetSize { value, listed: Some(_), .. } => {
+                    writer.binding(value);
+                    writer.indented(2, Self::listed);
+                }
                 ExprKind::Let { value, .. }
                 | ExprKind::LetSize { value, .. }
                 | ExprKind::Open { value, .. } => writer.binding(value),
                 _ => {}
             }
             writer.close_block(Gap::Line);
+        });
+    }
+
+    /// `for 2, 3, _`, with as many values on a line as fit.
+    fn listed(&mut self) {
+        self.token(Gap::Line);
+        self.gap(Gap::Space);
+        self.aligned(|writer| {
+            while !matches!(writer.next(), Kind::In | Kind::End) {
+                match writer.next() {
+                    Kind::Comma => writer.token(Gap::Tight),
+                    _ => writer.group(|writer| writer.token(Gap::Line)),
+                }
+            }
         });
     }
 

@@ -194,8 +194,11 @@ impl Printer<'_> {
                 }
                 self.scope(body);
             }
-            ExprKind::LetSize { size, value, body } => {
-                self.binding(&format!("size {}", size_name(self, *size)), value, body);
+            ExprKind::LetSize { size, value, listed, body } => {
+                self.put(&format!("let size {} =", size_name(self, *size)));
+                self.block(value);
+                listed.iter().for_each(|listed| self.put(&format!(" for {listed}")));
+                self.scope(body);
             }
             ExprKind::Open { sizes, array, value, body } => {
                 let sizes: String =
