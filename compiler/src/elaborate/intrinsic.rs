@@ -61,10 +61,6 @@ impl<'p> Elaborator<'p> {
                 self.print_line(&args[1], params[1], true)?;
                 args[1].clone()
             }
-            Intrinsic::IsStatic => {
-                let is_known = args[0].leaf().as_constant().is_some();
-                Val::Leaf(Operand::bool(is_known && !self.strict_fp))
-            }
             Intrinsic::Channel(op) => self.communicate(op, &params, result, args)?,
             Intrinsic::Require => {
                 let literal = self.force(args[0].leaf()).expect("the library passes a literal");

@@ -73,7 +73,6 @@ impl Machine<'_> {
                 [message, ..] => Err(self.fail(span, self.show(&message).to_string())),
             },
             Intrinsic::Channel(op) => self.communicate(op, span),
-            Intrinsic::IsStatic => Ok(Value::Scalar(Scalar::bool(false))),
             Intrinsic::Trace => {
                 let [label, value] = self.inputs(start);
                 let (label, shown) = (self.show(&label), self.show(&value));

@@ -53,9 +53,6 @@ pub enum Intrinsic {
     Require,
     /// `string -> 'a -> 'a`; writes `label: value` and a line end to standard error.
     Trace,
-    /// `int -> bool`: whether the compiler knows the value, for choosing between two methods that
-    /// differ only in rounding. It is false in the interpreter, and so under `--strict-fp` too.
-    IsStatic,
     Channel(ChannelOp),
 }
 
@@ -86,7 +83,6 @@ impl Intrinsic {
             "assert" => Self::Assert,
             "_require" => Self::Require,
             "trace" => Self::Trace,
-            "_is_static" => Self::IsStatic,
             "open" => Self::Channel(ChannelOp::Open),
             "send" => Self::Channel(ChannelOp::Send),
             "receive" => Self::Channel(ChannelOp::Receive),
@@ -99,8 +95,7 @@ impl Intrinsic {
     pub fn arity(self) -> usize {
         match self {
             Self::Prim(prim) => prim.arity(),
-            Self::Cast | Self::Hide | Self::Hide2 | Self::Print | Self::IsStatic => 1,
-            Self::Store | Self::Dynamic => 1,
+            Self::Cast | Self::Hide | Self::Hide2 | Self::Print | Self::Store | Self::Dynamic => 1,
             Self::Assert | Self::Trace | Self::Channel(ChannelOp::Send) => 2,
             Self::Channel(_) => 1,
             Self::Fold | Self::Steps | Self::Update | Self::Require => 3,
