@@ -1,4 +1,4 @@
-//! Sizes that clash although they have one name, or because a head has hidden an imported one.
+//! Errors about different sizes that have the same name, as when a head shadows an imported size.
 
 use super::{Site, also};
 use crate::diagnostic::Diagnostic;
@@ -16,7 +16,8 @@ impl Checker<'_> {
         sizes.iter().flat_map(Size::vars).filter(is_named).collect()
     }
 
-    /// Words an error with a prime on each size that has the name of an earlier one.
+    /// Builds an error with `word`, adding a prime to each size whose name an earlier size also
+    /// has.
     pub(super) fn telling_apart(
         &mut self,
         site: Site,
@@ -63,10 +64,10 @@ impl Checker<'_> {
         let name = self.sources.text(own);
         also(error, own, format!("this binds a new `{name}`, which stands for any size"));
         also(error, imported, format!("it hides this `{name}`"));
-        let mend = format!(
+        let fix = format!(
             "to use the imported `{name}` in a head, write `let size {name} = {name}` above"
         );
         error.help =
-            Some(error.help.take().map_or(mend.clone(), |own| format!("{mend}\notherwise: {own}")));
+            Some(error.help.take().map_or(fix.clone(), |own| format!("{fix}\notherwise: {own}")));
     }
 }
