@@ -238,7 +238,7 @@ impl<'p> Elaborator<'p> {
         Ok(())
     }
 
-    /// The name of a definition with its static sizes, as in `_butterfly.n=32`. For sizes that have no
+    /// The name of a definition with its static sizes, as in `fft.n=32`. For sizes that have no
     /// name, it gives the lengths of the parameters that have them, as in `rows.a:[2][3]`.
     pub(super) fn instance_name(
         &self,

@@ -54,7 +54,7 @@ pub enum EntryResult {
 
 #[derive(Clone, Debug, Default)]
 pub struct Function {
-    /// The source name and the static sizes, as in `_butterfly.n=32`.
+    /// The source name and the static sizes, as in `fft.n=32`.
     pub name: String,
     pub vars: Vec<VarInfo>,
     /// Its parameters are the first variables.

@@ -9,7 +9,7 @@ fn the_fft_at_1024_is_a_few_instances_that_compute_no_sine() {
     let ir = emit("ir", "--size n=1024", FFT);
     let functions: Vec<_> = ir.lines().filter(|line| line.starts_with("fun ")).collect();
     assert!((2..=8).contains(&functions.len()), "{functions:?}");
-    assert!(ir.contains("fun _butterfly.n=32("), "{functions:?}");
+    assert!(ir.contains("fun fft.n=32("), "{functions:?}");
     assert!(ir.contains("sin(") && ir.contains("cos("), "{ir}");
     let each_call = per_call(&ir);
     assert!(!each_call.contains("sin(") && !each_call.contains("cos("), "{each_call}");
@@ -53,7 +53,7 @@ fn a_large_prime_is_padded_to_a_smooth_length_below_the_next_power_of_two() {
 #[test]
 fn a_dynamic_fft_loops_over_passes_and_never_calls_itself() {
     let ir = emit("ir", "", FFT);
-    assert!(lines_with(&ir, "call fft(").len() <= 1, "{ir}");
+    assert_eq!(lines_with(&ir, "call fft(").len(), 1, "{ir}");
     let each_call = per_call(&ir);
     assert!(each_call.contains("= loop") && !each_call.contains("sin("), "{each_call}");
 }
