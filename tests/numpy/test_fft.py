@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from support import TOLERANCE, ProgramTest, benchmark
+from support import LSZC, TOLERANCE, ProgramTest, benchmark, execute
 
 POWERS_OF_TWO = (64, 128, 256, 512, 1024, 2048, 4096, 16384, 262144)
 SMOOTH = (48, 60, 100, 243, 360, 625, 1000, 2310, 44100)
@@ -53,6 +53,26 @@ class Fft(ProgramTest):
             for n in sizes[dtype]:
                 with self.subTest(name, n=n):
                     self.check(self.compile(benchmark(name), n=n), n, dtype)
+
+    def test_strict_code_gives_the_interpreters_bits_whether_pinned_or_not(self):
+        source = self.folder / "fft.lsz"
+        source.write_text(benchmark("fft"))
+
+        def build(name, *flags):
+            done = execute(LSZC, "--strict-fp", *flags, source, "-o", self.folder / name)
+            self.assertEqual(done.returncode, 0, done.stderr)
+            return self.folder / name
+
+        dynamic = build("dynamic")
+        # One length for each method, and for each kind of first and last pass.
+        for n in (6, 17, 34, 37, 47, 64, 66, 100, 144, 200):
+            with self.subTest(n=n):
+                x = self.random(n, np.complex64)
+                done = execute(LSZC, "eval", source, "-o", self.output, *self.save(x))
+                self.assertEqual(done.returncode, 0, done.stderr)
+                expected = np.load(self.output).tobytes()
+                for program in (dynamic, build("pinned", "--size", f"n={n}")):
+                    self.assertEqual(self.call(program, [x], threads=1).tobytes(), expected)
 
 
 class OtherTransforms(ProgramTest):
