@@ -209,11 +209,26 @@ fn local_size(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
         let size = g.size_up_to(&most);
         let array = g.term(&Type::array(&size, &element), before);
         let (name, rest) = (g.bind(&array.ty, array.magnitude), g.term(ty, after));
+        let listed = listed_values(g, &most);
         let most = size_text(&most);
         let bounded = g.pick(&[format!("$ % ({most} + 1)"), format!("max 0 (min $ ({most}))")]);
+        let bounded = match g.rng.u32(..4) {
+            0 => format!("dynamic ({bounded})"),
+            1 => format!("{bounded} for {listed}"),
+            _ => bounded,
+        };
         let text = format!("let size {} = {bounded} in let {name} = $ in $", size_text(&size));
         Some(Term::new(ty, text, [value, array, rest]))
     })
+}
+
+/// A list for a size from 0 to `most`. It has only values that the size may take in every sample,
+/// since a copy for any other could have a negative length, which is a compile error.
+fn listed_values(g: &Generator, most: &Size) -> String {
+    let last = g.least(most).min(2);
+    let values = (0..=last).map(|value| value.to_string());
+    let others = (g.most(most) > last).then(|| "_".to_owned());
+    values.chain(others).collect::<Vec<_>>().join(", ")
 }
 
 fn print(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {

@@ -27,9 +27,8 @@ const TRANSFORMS: &[(&str, usize)] = &[
 ];
 
 pub(super) fn transform(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
-    // Under `--strict-fp`, a transform takes the dynamic methods whatever its length.
     let is_dynamic = g.one_in(DYNAMIC_FFT_ONE_IN);
-    (is_dynamic || !g.is_strict && g.one_in(STATIC_FFT_ONE_IN)).then_some(())?;
+    (is_dynamic || g.one_in(STATIC_FFT_ONE_IN)).then_some(())?;
     let length = if is_dynamic { g.size() } else { g.pick(FFT_LENGTHS).into() };
     (g.least(&length) > 0 && g.most(&length) <= LONGEST_FFT).then_some(())?;
     let (text, rank) = g.pick(TRANSFORMS);

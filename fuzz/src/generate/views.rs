@@ -20,6 +20,7 @@ pub(super) const RULES: &[Rule<Elements>] = &[
     (1, |g, goal, fuel| {
         goal.term(format!("replicate <{}> $", size_text(&goal.length)), g.terms([&goal.ty], fuel))
     }),
+    (3, |g, goal, fuel| goal.term("store $", g.terms([&goal.whole()], fuel))),
     (2, gather),
     (1, hide_and_open),
 ];
