@@ -25,10 +25,12 @@ fn the_fft_of_a_prime_after_a_smooth_number_needs_no_longer_transform() {
 }
 
 #[test]
-fn a_long_fft_goes_by_bands_and_needs_no_second_array() {
-    let flags = "--size n=4194304";
-    assert_eq!(lines_with(&emit("ir", flags, FFT), "in copied bands").len(), 2);
-    let each_thread = workspace(flags, FFT).trim_end_matches("*threads bytes").parse::<u64>();
+fn transforms_of_long_columns_go_by_bands_and_need_no_second_array() {
+    let source = "import signal
+        let main (x : [n][n]c64) = transpose (map fft (transpose (map fft (transpose x))))";
+    let flags = "--size n=2048";
+    assert_eq!(lines_with(&emit("ir", flags, source), "in copied bands").len(), 2);
+    let each_thread = workspace(flags, source).trim_end_matches("*threads bytes").parse::<u64>();
     assert!(each_thread.unwrap() < 2 << 20);
 }
 
