@@ -12,7 +12,7 @@ pub enum OptLevel {
     O3,
 }
 
-/// All that the scheduler knows of a processor.
+/// All that the back end knows of a processor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Machine {
     pub vector_bytes: usize,

@@ -37,7 +37,7 @@ pub fn compile(
     }
     if cfg!(debug_assertions) {
         for id in ir::calls::CallGraph::of(&program).reachable() {
-            ir::verify::scope_order("the scheduler", program.function(id));
+            ir::verify::scope_order("lowering", program.function(id));
         }
     }
     let Planned { module, notes, schedule, warnings } =

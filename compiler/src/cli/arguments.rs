@@ -124,7 +124,7 @@ pub(super) enum Emit {
     Report,
     /// What was chosen for each loop, to be edited and given to --schedule
     Schedule,
-    /// The loops, vectors and addresses that the scheduler wrote
+    /// The loops, vectors and addresses that lowering wrote
     Loops,
     /// LLVM IR, before LLVM's passes
     RawLlvmIr,

@@ -134,7 +134,7 @@ impl<'p> Elaborator<'p> {
         self.steps_of(args[0].leaf().int(), &args[2], state, array, step, false)
     }
 
-    /// Each step is a reduction of one term, which tells the scheduler that it may regroup.
+    /// Each step is a reduction of one term, which tells lowering that it may regroup.
     fn scan(&mut self, args: &[Val<'p>], array: &Shape) -> Outcome<Val<'p>> {
         self.check_lengths(array)?;
         let (length, state) = (args[0].leaf().int(), array.parts()[0]);

@@ -3,8 +3,8 @@
 //!
 //!     steps n z {i total → reduce 1 total {→ x[i]} op}   ==>   steps n z… {i part… start… → …}
 //!
-//! It serves wherever the scheduler would join the terms one by one: under `--strict-fp`, and below
-//! `-O2`. Otherwise the scheduler needs the plain form, and groups it by vectors and blocks.
+//! It serves wherever lowering would join the terms one by one: under `--strict-fp`, and below
+//! `-O2`. Otherwise lowering needs the plain form, and groups it by vectors and blocks.
 
 use crate::ir::{self, Function, Int, Op, Operand, Program, Region, Renamer, Stmt, Type, Var};
 use crate::scalar::Prim;

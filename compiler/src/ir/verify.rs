@@ -17,7 +17,7 @@
 //! [`Function::renumbered`] and `simplify` give that order, and removing code keeps it. Any pass
 //! that moves or adds code may break it. It must hold in what `simplify` writes, since its prover
 //! eliminates the innermost variable first, and on entry to `fuse`, `tabulate`, `interior` and
-//! the scheduler. `hoist` relies on it too, and renumbers for itself.
+//! lowering. `hoist` relies on it too, and renumbers for itself.
 
 use super::{CheckKind, Function, FunctionId, Op, Operand, Program, Region, Stmt, Var, print};
 use crate::scalar::{Prim, ScalarType};

@@ -1,7 +1,7 @@
 //! Sinks the loads of an accumulating loop to just before their first uses, to lower register
 //! pressure. Shuffles sink too, as do sums and differences of values that were only loaded.
 //!
-//! The scheduler writes each statement for all copies of a register tile before the next. All loads
+//! Lowering writes each statement for all copies of a register tile before the next. All loads
 //! would then come first, and take the registers that the accumulators need. LLVM's own instruction
 //! scheduler is off, so it would not repair that.
 

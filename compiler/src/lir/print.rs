@@ -10,7 +10,7 @@
 //!
 //! The text is canonical. Values, slots, functions, constants and table sites are numbered by their
 //! first appearance in it, and those that do not appear are left out. So it does not show which
-//! numbers the scheduler's abandoned trials used up. Statements and operands keep their order.
+//! numbers the planner's drafts used up. Statements and operands keep their order.
 
 use super::{
     Block, ChannelCall, ConstantId, Element, Expr, Function, FunctionId, Module, Slot, Stmt, Type,

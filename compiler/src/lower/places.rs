@@ -1,4 +1,4 @@
-//! Places arrays in the memory that [`super::reuse`] finds for them.
+//! Places arrays in the memory that the memory plan finds for them.
 
 use super::Writer;
 use super::code::{INT, POINTER};

@@ -3,7 +3,7 @@
 //!     build i < n -> x[max 0 (i-1)]   ==>   build i < n -> if 1 <= i then x[i-1] else x[0]
 //!
 //! This only adds the test and the copy: `simplify` then decides the comparisons, bounds, remainders
-//! and checks inside, and the scheduler cuts the loop at the test. Changes no result.
+//! and checks inside, and lowering cuts the loop at the test. Changes no result.
 
 use super::Context;
 use crate::analysis::access::extremes;

@@ -54,7 +54,7 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
     verify_all("tail calls", program);
     let mut driver = Driver { graph: CallGraph::of(program), program, sources, options };
     if options.level == OptLevel::O0 {
-        // The scheduler needs scope order, which the passes so far do not promise.
+        // Lowering needs scope order, which the passes so far do not promise.
         driver.graph.reachable().collect::<Vec<_>>().into_iter().for_each(|id| driver.renumber(id));
         return;
     }

@@ -1,5 +1,5 @@
 //! Straight-line programs of primitives. An elementary function is defined once, as a recipe, which
-//! the interpreter follows on scalars and the scheduler on vectors.
+//! the interpreter follows on scalars and lowering on vectors.
 
 use super::{Prim, Scalar, ScalarType};
 use smallvec::SmallVec;

@@ -1,5 +1,5 @@
 //! Writes one function of the loop IR. Equal values are shared, and code can be taken back, which
-//! lets the scheduler try a plan by writing it.
+//! lets the planner try a directive by writing it.
 
 mod arithmetic;
 mod arrays;
