@@ -124,9 +124,11 @@ pub const SCAN_BLOCK: i64 = 64 << 10;
 
 // Caches.
 
-/// Packing and strips win unless they cost this much more. The model sees only part of their gain,
-/// and a dynamic size may be far above its guess.
+/// Packing and strips win unless they cost this much more. The model sees only part of their gain.
 pub const BLOCKING_MARGIN: f64 = 1.1;
+/// The same for a dynamic size. The guess fits the caches, where blocking loses a little, but the
+/// true size may not, and the plain nest then loses several times over.
+pub const DYNAMIC_BLOCKING_MARGIN: f64 = 1.5;
 /// Every register tile divides so many rows. Fewer are not worth a strip or a packed copy.
 pub const FEWEST_ROWS: i64 = 24;
 /// A contiguous operand of at most this many bytes is as good as its panels.

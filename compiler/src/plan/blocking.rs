@@ -2,14 +2,17 @@
 
 use crate::directives::{Answer, Directive, Trial};
 use crate::options::Machine;
-use crate::tuning::{BLOCKING_MARGIN, FEWEST_ROWS, STRIP_BYTES, UNKNOWN_LENGTH};
+use crate::tuning::{
+    BLOCKING_MARGIN, DYNAMIC_BLOCKING_MARGIN, FEWEST_ROWS, STRIP_BYTES, UNKNOWN_LENGTH,
+};
 
 pub fn strips(row_bytes: Option<i64>, trial: Trial) -> Answer {
     let rows = row_bytes.map_or(0, |bytes| STRIP_BYTES / bytes.max(1));
     // Rows that are single elements are the lanes of a tile, so a strip is whole tiles of those.
     let unit = if rows >= UNKNOWN_LENGTH { UNKNOWN_LENGTH } else { FEWEST_ROWS };
     let rows = (rows / unit).max(1) * unit;
-    cheaper(Directive::Strips(Some(rows as usize)), Directive::Strips(None), BLOCKING_MARGIN, trial)
+    let margin = row_bytes.map_or(DYNAMIC_BLOCKING_MARGIN, |_| BLOCKING_MARGIN);
+    cheaper(Directive::Strips(Some(rows as usize)), Directive::Strips(None), margin, trial)
 }
 
 pub fn panels(
@@ -24,8 +27,12 @@ pub fn panels(
     }
     // Six rows of so many vectors fill three quarters of the registers.
     let width = lanes * machine.vector_registers / 8;
-    // One panel is the plain nest but for its copies, so the model sees all that they gain.
-    let margin = if columns.is_some_and(|n| n <= width as i64) { 1.0 } else { BLOCKING_MARGIN };
+    let margin = match columns {
+        None => DYNAMIC_BLOCKING_MARGIN,
+        // One panel is the plain nest but for its copies, so the model sees all that they gain.
+        Some(columns) if columns <= width as i64 => 1.0,
+        Some(_) => BLOCKING_MARGIN,
+    };
     cheaper(Directive::Panels(Some(width)), Directive::Panels(None), margin, trial)
 }
 
