@@ -10,11 +10,12 @@ use std::rc::Rc;
 /// Why some code cannot be written as it is asked for.
 pub type Refusal = &'static str;
 
-/// The most lanes of a vector, and the most copies of it that tiles around each other may make.
-const MOST_LANES: usize = 64;
+/// The most copies that tiles around each other may make. More would take minutes to compile.
 const MOST_COPIES: usize = 32;
-/// Keeps the arithmetic on strips, panels and bands far from overflow.
-const LARGEST_BLOCK: usize = 1 << 20;
+/// Keeps the arithmetic on strips far from overflow.
+const LONGEST_STRIP: usize = 1 << 20;
+/// A packed copy has the whole width even if few columns are left, so this bounds its waste.
+const WIDEST_PANEL: usize = 512;
 
 /// One loop, as it is written in one situation.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -92,6 +93,8 @@ pub enum Directive {
     Rows(bool),
     /// Its terms are taken a vector apart, so that a tile shares its loads.
     Slide(bool),
+    /// It is a sum of sums, and several of its terms are taken in each step of the innermost.
+    Jam(bool),
     /// Operands that it reads against their layout are first copied in the order of its loops.
     Pack(bool),
 }
@@ -105,6 +108,8 @@ pub enum Question {
         length: Option<i64>,
         trips: f64,
         is_reduction: bool,
+        /// The lanes that fill a vector of the machine.
+        full: usize,
     },
     /// `work` is in scalar operations.
     Threads {
@@ -147,6 +152,10 @@ pub enum Question {
     },
     Slide {
         terms: Option<i64>,
+    },
+    /// `is_static` says whether an outer sum is short enough to be taken whole.
+    Jam {
+        is_static: bool,
     },
     /// The largest operand has so many bytes, and each of its elements is read so many times.
     Pack {
@@ -217,6 +226,7 @@ impl Question {
             Self::Merge { .. } => Directive::Merge(Merge::No),
             Self::Rows { .. } => Directive::Rows(false),
             Self::Slide { .. } => Directive::Slide(false),
+            Self::Jam { .. } => Directive::Jam(false),
             Self::Pack { .. } => Directive::Pack(false),
         }
     }
@@ -224,11 +234,13 @@ impl Question {
     /// Whether a directive of its kind is legal here.
     pub fn allows(&self, place: &Place, directive: Directive) -> Result<(), Refusal> {
         let require = |holds: bool, refusal| if holds { Ok(()) } else { Err(refusal) };
-        let is_block = |size: usize| (1..=LARGEST_BLOCK).contains(&size);
         match (*self, directive) {
-            (Self::Tile { body, is_reduction, .. }, Directive::Tile(Tiling { lanes, copies })) => {
-                let is_vector = lanes.is_power_of_two() && lanes <= MOST_LANES;
-                require(is_vector, "the lanes must be a power of two, up to 64")?;
+            (
+                Self::Tile { body, is_reduction, full, .. },
+                Directive::Tile(Tiling { lanes, copies }),
+            ) => {
+                let is_vector = lanes.is_power_of_two() && lanes <= 2 * full;
+                require(is_vector, "the lanes must be a power of two, and fit in two vectors")?;
                 let is_few = (1..=MOST_COPIES / place.within.copies).contains(&copies);
                 require(is_few, "it and the loops around it may make 1 to 32 copies")?;
                 require(lanes == 1 || place.within.lanes == 1, "a loop around it has the lanes")?;
@@ -238,8 +250,11 @@ impl Question {
                 )?;
                 require(copies == 1 || lanes > 1 || !is_reduction, "a sum on one lane has one copy")
             }
-            (_, Directive::Strips(Some(size)) | Directive::Panels(Some(size))) => {
-                require(is_block(size), "the size must be from 1 to 2^20")
+            (_, Directive::Strips(Some(rows))) => {
+                require((1..=LONGEST_STRIP).contains(&rows), "a strip must have 1 to 2^20 rows")
+            }
+            (_, Directive::Panels(Some(width))) => {
+                require((1..=WIDEST_PANEL).contains(&width), "a panel must have 1 to 512 columns")
             }
             (Self::Bands { columns, lanes, .. }, Directive::Bands(Some(size))) => {
                 let is_whole = size % lanes == 0 && (1..=MOST_COPIES).contains(&(size / lanes));

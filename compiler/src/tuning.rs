@@ -87,6 +87,8 @@ pub const MOST_UNROLLED_ALONE: i64 = 8;
 pub const MOST_UNROLLED_TERMS: i64 = 16;
 /// Of a longer or a dynamic axis of a nested sum, so many are.
 pub const UNROLLED_GROUP: i64 = 4;
+/// From so many copies of a tile on, they share enough loads across such a group to pay for it.
+pub const JAMMED_COPIES: usize = 4;
 /// On one lane, a callee that weighs more keeps its own function.
 pub const LIGHT_CALLEE: usize = 64;
 /// The cost of a callee with more statements is mostly guesses at the lengths of nested loops.

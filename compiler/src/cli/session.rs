@@ -131,7 +131,14 @@ impl<'a> Session<'a> {
         warnings.extend(compiled.warnings.iter().cloned());
         warnings.sort();
         for (file, Warning { line, message }) in file.into_iter().cycle().zip(warnings) {
-            tell(&format!("warning: {}:{line}: {message}", shown(file)));
+            let rendered = format!("warning: {}:{line}: {message}", shown(file));
+            tell(&match self.flags.message_format {
+                MessageFormat::Human => rendered,
+                MessageFormat::Json => serde_json::json!({
+                    "code": "schedule", "message": message, "help": null, "labels": [], "rendered": rendered,
+                })
+                .to_string(),
+            });
         }
         Ok(compiled)
     }

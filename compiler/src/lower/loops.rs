@@ -146,7 +146,9 @@ impl<'a, 's> Writer<'a, 's> {
         if obstacle.is_some() {
             return write(self, Choice { tiling: Tiling::SINGLE, reason: obstacle });
         }
-        let question = Question::Tile { body: site.body, length, trips: site.trips, is_reduction };
+        let Site { body, trips, .. } = *site;
+        let full = body.full_vector(self.unit.options.machine.vector_bytes);
+        let question = Question::Tile { body, length, trips, is_reduction, full };
         let trial = |this: &mut Self, directive| {
             cost(this, Choice::from(Answer { directive, reason: None }).tiling)
         };

@@ -4,6 +4,7 @@ use super::reduce::Reduction;
 use super::reduce::Totals;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Writer};
+use crate::directives::{Directive, Question};
 use crate::ir::Stmt;
 use crate::lir::Binary;
 use crate::tuning::{MOST_UNROLLED_TERMS, UNKNOWN_INNER_LENGTH, UNROLLED_GROUP};
@@ -25,12 +26,20 @@ impl<'n, 'a> Nest<'n, 'a> {
     pub fn write<'s>(self, writer: &mut Writer<'a, 's>, lengths: &[Addr]) -> Lowered<Totals> {
         let Self(nest) = self;
         let is_short = writer.is_short(nest[0]) && writer.code.tile.copies == 1;
+        let is_brief = |length: &Addr| {
+            length.as_constant().is_some_and(|terms| (1..=MOST_UNROLLED_TERMS).contains(&terms))
+        };
+        let is_static = lengths[..nest.len() - 1].iter().any(is_brief);
+        let jams = !is_short && (is_static || nest.len() == 2) && {
+            let place = writer.place(writer.label(nest[0]));
+            writer.ask(&place, nest[0].span, Question::Jam { is_static }) == Directive::Jam(true)
+        };
         let mut room = if is_short { i64::MAX } else { MOST_UNROLLED_TERMS };
         let axis = |(level, length): (usize, &Addr)| {
             let terms = length
                 .as_constant()
                 .filter(|terms| (1..=room.min(MOST_UNROLLED_TERMS)).contains(terms));
-            let terms = terms.filter(|_| is_short || level + 1 < nest.len());
+            let terms = terms.filter(|_| is_short || jams && level + 1 < nest.len());
             room /= terms.unwrap_or(1);
             Axis {
                 level,
@@ -42,7 +51,7 @@ impl<'n, 'a> Nest<'n, 'a> {
         let mut axes: Vec<_> = lengths.iter().enumerate().map(axis).collect();
         axes.sort_by_key(|axis| axis.is_unrolled);
         let mut totals = writer.operands(&nest[0].args[1..]);
-        if nest.len() > 2 || axes[1].is_unrolled || writer.code.tile.copies < 4 {
+        if !jams || is_static {
             return self.along(writer, &axes, totals);
         }
         let length = writer.code.combine(Binary::Max, &lengths[0], &Addr::default());

@@ -8,9 +8,10 @@ use super::{Decision, Lowered, Tile, Writer};
 use crate::directives::{Directive, Part, Question};
 use crate::ir::{Op, Stmt};
 use crate::lir::{self, Binary, Slot};
-use crate::memory::Band;
+use crate::memory::{Band, STEEPEST};
 use crate::options::OptLevel;
 use crate::tuning::UNKNOWN_LENGTH;
+use crate::typed::MAX_LENGTH;
 
 /// A `build` that has stages, with the places of its results.
 pub struct Strips<'a, 'b> {
@@ -111,6 +112,8 @@ impl<'a> Window<'a> {
             let reach = writer.length(&(&band.high - &band.low))?;
             let reach = writer.code.combine(Binary::Max, &reach, &Addr::default());
             let most = (rows - 1) * band.slope + &reach + 1;
+            // A chain of steep stages would else overflow it.
+            let most = writer.code.combine(Binary::Min, &most, &(MAX_LENGTH / STEEPEST).into());
             let length = writer.length(stmt.args[0].int())?;
             let capacity = writer.code.combine(Binary::Min, &most, &length);
             let mut buffers = Vec::new();

@@ -17,7 +17,7 @@ pub use buffers::{Buffers, Succession};
 pub use conventions::{Convention, Delivery};
 pub use reuse::Donor;
 pub use sharing::Sharing;
-pub use stages::Band;
+pub use stages::{Band, STEEPEST};
 
 use crate::analysis::labels::unique_names;
 use crate::ir::calls::CallGraph;

@@ -10,7 +10,7 @@ use crate::tuning::{LARGE_STAGE_BYTES, SPARSEST_BAND};
 use rustc_hash::FxHashMap;
 
 /// Keeps the arithmetic on bands far from overflow.
-const STEEPEST: i64 = 16;
+pub const STEEPEST: i64 = 16;
 const FARTHEST: i64 = 1 << 32;
 /// Row `i` of the reader needs the rows from `slope*i + low` to `slope*i + high`, or the nearest
 /// that exist.

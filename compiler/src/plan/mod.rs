@@ -5,6 +5,7 @@
 //! repeats its answers. So the code always comes from a schedule, and printing that gives all of it.
 
 mod blocking;
+mod misfits;
 mod rules;
 mod schedule;
 mod search;

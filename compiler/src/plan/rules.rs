@@ -4,9 +4,9 @@ use super::tiles::may_gain_from_copies;
 use crate::directives::{Answer, Directive, Merge, Place, Question, Threads};
 use crate::options::Machine;
 use crate::tuning::{
-    BAND_BYTES, CACHE_WAYS, CACHES, ENOUGH_PIECES, LIGHT_CALLEE, LONG_ROW_VECTORS, MOST_DOUBLED,
-    MOST_UNROLLED_ALONE, MOST_UNROLLED_TERMS, RARE_UNROLLING_BUDGET, SHORT_BAND_ROWS, SHORT_ROW,
-    UNKNOWN_LENGTH, UNROLLING_BUDGET, WORTH_THREADS, least_banded_bytes,
+    BAND_BYTES, CACHE_WAYS, CACHES, ENOUGH_PIECES, JAMMED_COPIES, LIGHT_CALLEE, LONG_ROW_VECTORS,
+    MOST_DOUBLED, MOST_UNROLLED_ALONE, MOST_UNROLLED_TERMS, RARE_UNROLLING_BUDGET, SHORT_BAND_ROWS,
+    SHORT_ROW, UNKNOWN_LENGTH, UNROLLING_BUDGET, WORTH_THREADS, least_banded_bytes,
 };
 
 pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
@@ -48,6 +48,10 @@ pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
         // With no more terms than lanes, no two are a vector apart.
         Question::Slide { terms } => {
             Directive::Slide(terms.is_none_or(|n| n > place.within.lanes as i64))
+        }
+        // A dynamic group needs a version for each remainder, which only a large tile repays.
+        Question::Jam { is_static } => {
+            Directive::Jam(is_static || place.within.copies >= JAMMED_COPIES)
         }
         // The copy costs what a few of the reads do. With dynamic sizes, a nest inside another is
         // likely one of many small ones.

@@ -32,10 +32,13 @@ pub struct Warning {
 }
 
 impl Entry {
+    pub(super) fn line(&self) -> Option<usize> {
+        if let Origin::Line(line) = self.origin { Some(line) } else { None }
+    }
+
     pub(super) fn skipped(&self, reason: &str) -> Option<Warning> {
-        let Origin::Line(line) = self.origin else { return None };
         Some(Warning {
-            line,
+            line: self.line()?,
             message: format!("`{}` is skipped: {reason}", super::text::directive(self.directive)),
         })
     }

@@ -1,8 +1,8 @@
 //! The planner: it takes each answer from the given schedule if that is legal, and else finds one.
 
 use super::schedule::{Entry, Origin, Schedule, Warning};
-use super::{blocking, rules, tiles};
-use crate::directives::{Answer, Directive, Place, Planner, Question, Refusal, Trial};
+use super::{blocking, misfits, rules, tiles};
+use crate::directives::{Answer, Directive, Place, Planner, Question, Refusal, Tiling, Trial};
 use crate::options::Machine;
 use crate::source::Span;
 use rustc_hash::FxHashMap;
@@ -63,19 +63,10 @@ impl<'g> Search<'g> {
 
     pub fn finish(self) -> (Schedule, Vec<Warning>) {
         let State { given, asked, positions, mut warnings, .. } = self.state.into_inner();
-        for (_, entry) in given.iter().filter(|(key, _)| !positions.contains_key(key)) {
-            let is_written = |it: &Entry| {
-                (&it.place.function, &it.place.label) == (&entry.place.function, &entry.place.label)
-            };
-            warnings.extend(entry.skipped(match asked.iter().find(|it| it.place == entry.place) {
-                Some(_) => "it does not apply to this loop",
-                None if asked.iter().any(is_written) => "the loop is not written in this situation",
-                None if asked.iter().any(|it| it.place.function == entry.place.function) => {
-                    "its function has no such loop with a choice to make"
-                }
-                None => "the program has no such function with a choice to make",
-            }));
-        }
+        let unused = given.iter().filter(|(key, _)| !positions.contains_key(key));
+        let mut unused = Vec::from_iter(unused.map(|(_, &entry)| entry));
+        unused.sort_by_key(|entry| entry.line());
+        warnings.extend(misfits::explain(&unused, &asked));
         warnings.sort();
         (Schedule { entries: asked }, warnings)
     }
@@ -86,7 +77,17 @@ impl<'g> Search<'g> {
             question.allows(place, directive).and_then(|()| trial(directive))
         };
         match *question {
-            Question::Tile { body, length, trips, is_reduction } => {
+            // These forms would take the place of a loop that the given schedule has a tile for.
+            Question::Panels { .. } | Question::Merge { .. } | Question::Unroll { .. }
+                if self
+                    .state
+                    .borrow()
+                    .given
+                    .contains_key(&key(place, Directive::Tile(Tiling::SINGLE))) =>
+            {
+                Answer { directive: question.plain(), reason: None }
+            }
+            Question::Tile { body, length, trips, is_reduction, .. } => {
                 let (machine, within, is_cold) = (self.machine, place.within, place.is_cold);
                 tiles::Loop { machine, within, is_cold, body, length, trips, is_reduction }
                     .search(trial)

@@ -57,14 +57,24 @@ fn operands_are_packed_only_where_the_caches_gain() {
 fn a_line_that_does_not_fit_is_skipped_with_its_reason() {
     let usual = with_lines(DOUBLES, "").loops;
     for (line, warning) in [
-        ("1: tile 3x1", "`tile 3x1` is skipped: the lanes must be a power of two, up to 64"),
+        (
+            "1: tile 3x1",
+            "`tile 3x1` is skipped: the lanes must be a power of two, and fit in two vectors",
+        ),
         (
             "1: tile 4x0",
             "`tile 4x0` is skipped: it and the loops around it may make 1 to 32 copies",
         ),
+        (
+            "1: tile 64x1",
+            "`tile 64x1` is skipped: the lanes must be a power of two, and fit in two vectors",
+        ),
         ("1: tile 4", "`tile 4` is skipped: a tile is its lanes and its copies, as in 8x4"),
-        ("1: strips 8", "`strips 8` is skipped: it does not apply to this loop"),
-        ("1 rare: tile 4x1", "`tile 4x1` is skipped: the loop is not written in this situation"),
+        (
+            "1: strips 8",
+            "`strips 8` is skipped: this loop has no such choice, and has `tile 16x1`, `threads and-calls`",
+        ),
+        ("1 rare: tile 4x1", "`tile 4x1` is skipped: the loop is only written as `1`"),
         (
             "2: tile 4x1",
             "`tile 4x1` is skipped: its function has no such loop with a choice to make",
@@ -83,4 +93,41 @@ fn a_schedule_of_another_version_is_skipped_whole() {
     let reason = "it is of version 2, and this lszc reads version 1";
     assert_eq!(outcome.warnings, [format!("1: the whole schedule is skipped: {reason}")]);
     assert_eq!(outcome.loops, with_lines(DOUBLES, "").loops);
+}
+
+#[test]
+fn a_function_that_is_gone_gets_one_warning_that_names_its_instances() {
+    let given = "lsz  schedule\t1\nfunction main.n=8\n1: tile 1x1, threads no\n2: tile 1x1";
+    let warning = "3: the lines of `main.n=8` are skipped: this build has `main` instead";
+    assert_eq!(planned(DOUBLES, given).warnings, [warning]);
+}
+
+#[test]
+fn the_lines_under_a_misspelt_function_go_to_no_other() {
+    let outcome = with_lines(DOUBLES, "functoin other\n1: tile 1x1");
+    assert_eq!((outcome.warnings.len(), outcome.loops), (2, with_lines(DOUBLES, "").loops));
+}
+
+#[test]
+fn the_search_chooses_no_form_that_would_void_a_given_tile() {
+    let outcome = with_lines(PRODUCT, "1: tile 4x1");
+    assert_eq!(outcome.warnings, [""; 0]);
+    assert!(outcome.schedule.contains("1: panels no, tile 4x1"), "{}", outcome.schedule);
+}
+
+#[test]
+fn a_panel_that_would_waste_much_memory_is_skipped() {
+    let warning = "3: `panels 1048576` is skipped: a panel must have 1 to 512 columns";
+    assert_eq!(with_lines(PRODUCT, "1: panels 1048576").warnings, [warning]);
+}
+
+#[test]
+fn an_outer_sum_is_unrolled_inside_the_inner_only_if_the_schedule_says_so() {
+    let source = "let main (w : [3][k]f32) (x : [3][n+k]f32) =
+                    for i < n -> sum (for a < 3 -> sum (for b < k -> w[a, b] * x[a, i + b :> _]))";
+    let products = |jam: &str| {
+        let lines = format!("1: tile 16x1, threads no\n1.1 within 16x1: jam {jam}");
+        with_lines(source, &lines).loops.matches("fma").count()
+    };
+    assert!(products("no") > 0 && products("yes") > products("no"));
 }

@@ -59,6 +59,7 @@ pub(super) fn directive(directive: Directive) -> String {
         Directive::Merge(merge) => format!("merge {}", word(&MERGES, merge)),
         Directive::Rows(is_on) => format!("rows {}", word(&SWITCHES, is_on)),
         Directive::Slide(is_on) => format!("slide {}", word(&SWITCHES, is_on)),
+        Directive::Jam(is_on) => format!("jam {}", word(&SWITCHES, is_on)),
         Directive::Pack(is_on) => format!("pack {}", word(&SWITCHES, is_on)),
     }
 }
@@ -82,10 +83,10 @@ fn parse_directive(text: &str) -> Result<Directive, String> {
         "merge" => Directive::Merge(meaning(&MERGES, value)?),
         "rows" => Directive::Rows(switch()?),
         "slide" => Directive::Slide(switch()?),
+        "jam" => Directive::Jam(switch()?),
         "pack" => Directive::Pack(switch()?),
         _ => {
-            let known =
-                "tile, threads, unroll, inline, strips, panels, bands, merge, rows, slide and pack";
+            let known = "tile, threads, unroll, inline, strips, panels, bands, merge, rows, slide, jam and pack";
             return Err(format!("the directives are {known}"));
         }
     })
@@ -97,7 +98,7 @@ fn parse_tiling(text: &str) -> Result<Tiling, String> {
     Ok(Tiling { lanes, copies })
 }
 
-fn place(place: &Place) -> String {
+pub(super) fn place(place: &Place) -> String {
     let Place { label, part, piece, within, is_cold, reads_registers, .. } = place;
     let words = [
         Some(label.to_string()),
@@ -168,6 +169,7 @@ impl Schedule {
             text.lines().map(|line| line.split("--").next().unwrap_or_default().trim());
         let mut lines = (1..).zip(uncommented).filter(|(_, line)| !line.is_empty());
         let (line, heading) = lines.next().unwrap_or((1, ""));
+        let heading = Vec::from_iter(heading.split_whitespace()).join(" ");
         let problem = match heading.strip_prefix(HEADING).map(|version| version.trim().parse()) {
             Some(Ok(VERSION)) => None,
             Some(Ok(other)) => {
@@ -189,11 +191,15 @@ impl Schedule {
                 function = Some(name.join(" ").into());
                 continue;
             }
+            // This may be a misspelt `function`, whose loops must not go to the one before.
+            function = function.filter(|_| text.contains(':') || parse_directive(text).is_ok());
             let parts = text
                 .rsplit_once(':')
                 .ok_or("a line is a loop, a colon and its directives".to_owned());
             let place = parts.and_then(|(place, directives)| {
-                let function = function.clone().ok_or("no `function` line comes before it")?;
+                let function = function
+                    .clone()
+                    .ok_or("no `function` line that can be read comes before it")?;
                 Ok((parse_place(function, place)?, directives))
             });
             let Ok((place, directives)) = place.map_err(|reason| skip(text, reason)) else {

@@ -59,6 +59,9 @@ pub struct Options {
     /// Take no floating-point freedoms
     #[arg(long)]
     strict_fp: bool,
+    /// Follow this schedule, as --emit=schedule prints one
+    #[arg(long, value_name = "FILE")]
+    schedule: Option<PathBuf>,
     /// The processor to compile for
     #[arg(long, value_name = "NAME", default_value = "native")]
     cpu: String,
@@ -252,9 +255,12 @@ impl Bench<'_> {
             build.arg(format!("--entry={}", job.case.entry));
             build.args(job.pins.iter().map(|(name, value)| format!("--size={name}={value}")));
             build.args(self.options.folders.iter().flat_map(|folder| [Path::new("-I"), folder]));
-            if finish(build.arg("--").arg(&self.options.file), &job.case)?.is_none() {
+            let schedule = self.options.schedule.iter();
+            build.args(schedule.flat_map(|file| [Path::new("--schedule"), file]));
+            let Some(warnings) = finish(build.arg("--").arg(&self.options.file), &job.case)? else {
                 return Ok(None);
-            }
+            };
+            warnings.lines().for_each(tell);
         }
         self.built_for = wanted;
         let mut run = || {
