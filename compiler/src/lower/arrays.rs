@@ -1,10 +1,8 @@
 //! Whole arrays: allocating, subscripting, copying and updating them, in memory or in registers.
 
-use super::code::POINTER;
-use super::code::Structured;
-use super::empty;
+use super::code::{POINTER, Structured};
 use super::value::{Addr, Array, Copies, Val, count_of};
-use super::{Decision, Lowered, Tile, Writer};
+use super::{Decision, Lowered, Tile, Writer, empty};
 use crate::ir::{Op, Stmt, Var};
 use crate::lir::{self, Binary, Expr, Value};
 use crate::scalar::{Scalar, ScalarType};

@@ -4,8 +4,7 @@
 //!
 //!     build j -> f x[…, j]     ==>     for each band:  p = x[…, band];  build j in band -> f p[j]
 
-use super::code::Pattern;
-use super::code::Structured;
+use super::code::{Pattern, Structured};
 use super::loops::{Choice, Site};
 use super::value::{Addr, Array, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer};

@@ -1,13 +1,10 @@
 //! Branches and loops that keep their order. A condition that differs between lanes is a mask.
 
 use super::carry::{Cells, Start};
-use super::closures;
-use super::code::BOOL;
-use super::code::Structured;
-use super::empty;
+use super::code::{BOOL, Structured};
 use super::scan::Scan;
 use super::value::{Addr, Copies, Val};
-use super::{Decision, Lowered, Tile, Writer};
+use super::{Decision, Lowered, Tile, Writer, closures, empty};
 use crate::ir::{Op, Region, Stmt, Var};
 use crate::lir::{self, Binary, Slot, Type, Unary};
 use crate::tuning::UNKNOWN_TRIPS;

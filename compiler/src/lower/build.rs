@@ -1,15 +1,13 @@
 //! Writes a `build`: as strides if it is a view, as straight-line code if it is small, or as a loop.
 
 use super::bands::{self, Bands};
-use super::empty;
 use super::merge::Merged;
 use super::panels::Panels;
-use super::pieces;
 use super::pieces::Stretch;
 use super::rows::OwnRows;
 use super::strips::Strips;
 use super::value::{Addr, Array, Copies, Val, count_of};
-use super::{Decision, Lowered, Writer};
+use super::{Decision, Lowered, Writer, empty, pieces};
 use crate::analysis::views::View;
 use crate::directives::{Directive, Part, Place, Question};
 use crate::ir::{Int, Op, Stmt, Var};

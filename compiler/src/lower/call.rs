@@ -1,15 +1,11 @@
 //! Calls. A small callee is written in place. Any other gets a version for the strides of its
 //! arrays and the lanes of its caller, and writes its arrays to where the caller wants them.
 
-use super::closures;
-use super::code::Pattern;
-use super::code::{BOOL, INT, POINTER};
-use super::pointers;
+use super::code::{BOOL, INT, POINTER, Pattern};
 use super::pointers::Pointer;
-use super::prefetch;
 use super::prefetch::NextRow;
 use super::value::{Addr, Array, Copies, Val, vector};
-use super::{Activation, Lowered, Tile, Writer};
+use super::{Activation, Lowered, Tile, Writer, closures, pointers, prefetch};
 use crate::directives::{Directive, Question};
 use crate::ir::calls::Summary;
 use crate::ir::{FunctionId, Stmt};

@@ -1,12 +1,10 @@
 //! What crosses the end of a block: the results of a branch, and the state of a loop.
 
-use super::closures;
-use super::code::Structured;
-use super::code::{INT, POINTER};
+use super::code::{INT, POINTER, Structured};
 use super::copies::BROUGHT_FROM_ELSEWHERE;
 use super::pointers::{Marks, Pointer};
 use super::value::{Array, Copies, Val, vector};
-use super::{Decision, Lowered, Writer};
+use super::{Decision, Lowered, Writer, closures};
 use crate::ir::{Stmt, Var};
 use crate::lir::{self, Slot, Value};
 use crate::scalar::ScalarType;

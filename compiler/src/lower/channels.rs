@@ -1,11 +1,9 @@
 //! Messages and threads. A message has a cell for each value. That of an array has its address,
 //! and one count of the owner of its memory.
 
-use super::closures;
-use super::code::Structured;
-use super::code::{BOOL, POINTER};
+use super::code::{BOOL, POINTER, Structured};
 use super::value::{Addr, Array, Copies, Val};
-use super::{Lowered, Writer};
+use super::{Lowered, Writer, closures};
 use crate::ir::{ENDPOINT, FunctionId, Op, Stmt, Var};
 use crate::lir::{self, ChannelCall, Conversion, Element, Expr, HeapCall, Slot, Value};
 use crate::scalar::ScalarType;

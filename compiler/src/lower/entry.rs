@@ -1,11 +1,9 @@
 //! The function of an entry, with the parameters of the C interface. What comes from outside is
 //! checked here, once, as everything else trusts the types.
 
-use super::checks;
-use super::code::POINTER;
-use super::code::Structured;
+use super::code::{POINTER, Structured};
 use super::value::{Addr, Array, Copies, Val, vector};
-use super::{Lowered, Writer};
+use super::{Lowered, Writer, checks};
 use crate::entry::MAX_ENTRY_SIZE;
 use crate::ir::print::Names;
 use crate::ir::{Entry, EntryResult, Int, Type, Var};

@@ -1,7 +1,6 @@
 //! Nested reductions with one operator share an accumulator, and their loops may be reordered.
 
-use super::reduce::Reduction;
-use super::reduce::Totals;
+use super::reduce::{Reduction, Totals};
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Writer};
 use crate::directives::{Directive, Question};

@@ -4,8 +4,7 @@
 //! memory pile up until that is as much as the state itself, and then moves the state down over it.
 //! The copying is thus paid for by the allocations, and a round that allocates nothing copies nothing.
 
-use super::code::Structured;
-use super::code::{INT, POINTER};
+use super::code::{INT, POINTER, Structured};
 use super::value::{Addr, Array, Val};
 use super::{Lowered, Writer};
 use crate::analysis::views::Layout;

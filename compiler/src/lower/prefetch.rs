@@ -18,7 +18,7 @@ pub struct NextRow {
 }
 
 impl NextRow {
-    /// For a function that [takes rows](Self::takes_rows), and makes several passes over each.
+    /// For a function that [takes rows](takes_rows), and makes several passes over each.
     pub fn after<'s>(writer: &mut Writer<'_, 's>, row: &Array) -> Option<NextRow> {
         let survey = writer.active.survey;
         let is_pass = |stmt: &&Stmt| {

@@ -5,11 +5,10 @@
 
 use super::carry::Cells;
 use super::code::Structured;
-use super::empty;
 use super::loops::{Choice, Site};
 use super::nest::Nest;
 use super::value::{Addr, Array, Copies, Val, parts};
-use super::{Decision, Lowered, Tile, Writer};
+use super::{Decision, Lowered, Tile, Writer, empty};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
 use crate::directives::{Directive, Question, Tiling};
 use crate::ir::Stmt;

@@ -5,8 +5,7 @@
 //! block from the total of those before it.
 
 use super::code::Structured;
-use super::reduce::Reduction;
-use super::reduce::Totals;
+use super::reduce::{Reduction, Totals};
 use super::value::{Addr, Array, Copies, Val, parts};
 use super::{Decision, Lowered, Tile, Writer};
 use crate::analysis::reductions::scan_operator;

@@ -1,13 +1,10 @@
 //! Writes regions and statements for the current tile.
 
-use super::checks;
-use super::closures;
 use super::code::Structured;
-use super::prefetch;
 use super::reduce::Reduction;
 use super::tables::Table;
 use super::value::{Addr, Array, Copies, Val, count_of};
-use super::{Lowered, Tile, Writer, strips};
+use super::{Lowered, Tile, Writer, checks, closures, prefetch, strips};
 use crate::analysis::cancellation::is_difference_of_products;
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
 use crate::lir;

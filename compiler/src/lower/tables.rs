@@ -4,8 +4,7 @@
 //! A site with dynamic keys can ask for any number of tables. The context may then decline to keep
 //! one, which is freed with its scope like any other buffer.
 
-use super::code::Structured;
-use super::code::{POINTER, Placed};
+use super::code::{POINTER, Placed, Structured};
 use super::value::{Addr, Array, Copies, PendingTable, Val};
 use super::{Activation, Lowered, Tile, Writer};
 use crate::ir::evaluate::{Data, Evaluator};

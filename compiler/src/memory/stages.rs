@@ -1,8 +1,7 @@
 //! Finds the stored arrays of which one `build` needs only a band of rows at a time.
 
 use super::ownership::Ownership;
-use crate::analysis::access::Access;
-use crate::analysis::access::accesses;
+use crate::analysis::access::{Access, accesses};
 use crate::analysis::survey::Survey;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;

@@ -1,8 +1,7 @@
 //! The wording of `--emit=report`.
 
-use super::Compiled;
 use super::memory::{self, Buffer, Lifetime, Memory};
-use super::{array_sites, checks, remark};
+use super::{Compiled, array_sites, checks, remark};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Var};
 use crate::lower::Decision;

@@ -6,8 +6,7 @@
 //!
 //! Each step of `k` would else go to another cache line, and use one element of it.
 
-use crate::analysis::access::accesses;
-use crate::analysis::access::{Access, Loop};
+use crate::analysis::access::{Access, Loop, accesses};
 use crate::analysis::labels::PACKED;
 use crate::analysis::survey::Survey;
 use crate::directives::{Directive, Place, Planner, Question};
@@ -36,14 +35,10 @@ pub fn pack_operands(
         let reads = accesses.iter().filter_map(|read| Some((read, axes(&survey, nest, read)?)));
         let reads: Vec<_> = reads.collect();
         let Some((first, axes)) = reads.first() else { return };
-        let product = |loops: &mut dyn Iterator<Item = Loop>| {
-            loops
-                .fold(Some(1i64), |all, each| Some(all?.saturating_mul(each.length.as_constant()?)))
-        };
         let element_bytes = function.ty(first.array).scalar.bytes() as i64;
         let question = Question::Pack {
-            bytes: product(&mut axes.iter().copied()).map(|n| n.saturating_mul(element_bytes)),
-            reads: product(&mut first.loops().filter(|each| !first.moves_with(each.index))),
+            bytes: trips(axes.iter().copied()).map(|n| n.saturating_mul(element_bytes)),
+            reads: trips(first.loops().filter(|each| !first.moves_with(each.index))),
             is_outermost: !survey.labels.get(nest).contains('.'),
         };
         let place = Place::of_whole(name.clone(), survey.labels.get(nest).clone());
@@ -64,6 +59,11 @@ pub fn pack_operands(
         insert_copies(&mut out, &mut body, &mut chosen);
         Function { body, ..out }.renumbered()
     })
+}
+
+/// The iterations of these loops together, if all are static.
+fn trips<'a>(mut loops: impl Iterator<Item = Loop<'a>>) -> Option<i64> {
+    loops.try_fold(1i64, |all, each| Some(all.saturating_mul(each.length.as_constant()?)))
 }
 
 /// The loops that a read moves with, if the nest's own goes along its rows and only sums go across

@@ -1,7 +1,6 @@
 //! Elementary functions on any number of lanes: inlined recipes, or calls of the runtime.
 
-use super::INT;
-use super::{Code, Structured, Tile};
+use super::{Code, INT, Structured, Tile};
 use crate::lir::{self, Binary, Expr, Stmt, Unary};
 use crate::lower::Lowered;
 use crate::lower::value::{Addr, Copies, Val, count_of, vector};

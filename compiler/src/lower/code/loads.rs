@@ -1,7 +1,6 @@
 //! Loads and stores of elements. The lane's coefficient in the address picks the instructions.
 
-use super::Code;
-use super::INT;
+use super::{Code, INT};
 use crate::lir::{Compare, Conversion, Element, Expr, Stmt, Type, Value};
 use crate::lower::value::{Addr, Array, Val, parts, vector};
 use crate::scalar::{Scalar, ScalarType};
