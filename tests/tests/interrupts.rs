@@ -25,7 +25,8 @@ ssize_t write(int descriptor, const void *bytes, size_t count) {
     snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
     int is_output = readlink(link, path, sizeof path - 1) > 0 && strstr(path, "/out/");
     ssize_t written = syscall(SYS_write, descriptor, bytes, is_output ? 1 : count);
-    if (is_output) kill(getpid(), atoi(getenv("SIGNAL")));
+    /* To this thread, which could else finish the file while another takes the signal. */
+    if (is_output) raise(atoi(getenv("SIGNAL")));
     return written;
 }
 "#;
