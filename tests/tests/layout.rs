@@ -23,7 +23,6 @@ const ORDER: &[&str] = &[
     "analysis",
     "elaborate",
     "optimise",
-    "fixture",
     "locality",
     "lir",
     "directives",
@@ -44,14 +43,15 @@ fn sources() -> PathBuf {
     root().join("compiler/src")
 }
 
-/// Each source file below the crate's root, with the name of its top-level module.
+/// Each source file below the crate's root, with the name of its top-level module. The unit tests'
+/// fixture runs the front end for any module, and so stands outside the order.
 fn files() -> Vec<(String, PathBuf)> {
     let module = |file: &Path| {
         let top = Path::new(file.strip_prefix(sources()).unwrap().iter().next().unwrap());
         top.file_stem().unwrap().to_str().unwrap().to_owned()
     };
     let files = files_under(&sources(), "rs").into_iter().map(|file| (module(&file), file));
-    files.filter(|(module, _)| module != "lib" && module != "main").collect()
+    files.filter(|(module, _)| !["lib", "main", "fixture"].contains(&&**module)).collect()
 }
 
 /// The first segment of each path that starts with `crate::`, outside comments.

@@ -18,10 +18,14 @@ fn main() -> ExitCode {
 }
 
 fn replay(source: &Path) -> Result<(), Failed> {
-    let (scratch, source) = (Scratch::new(), source.to_string_lossy());
-    scratch.lszc([&source, "--emit=schedule", "-o", "printed"]).success();
-    let searched = scratch.lszc([&source, "--emit=loops"]).success();
-    let replayed = scratch.lszc([&source, "--emit=loops", "--schedule", "printed"]);
+    let (scratch, text) = (Scratch::new(), read(source));
+    let flags = text.lines().filter_map(|line| line.strip_prefix("--> flags"));
+    let path = source.to_string_lossy();
+    let common = Vec::from_iter(flags.flat_map(str::split_whitespace).chain([&*path]));
+    let lszc = |words: &str| scratch.lszc(words.split(' ').chain(common.iter().copied()));
+    lszc("--emit=schedule -o printed").success();
+    let searched = lszc("--emit=loops").success();
+    let replayed = lszc("--emit=loops --schedule printed");
     match () {
         () if !replayed.stderr.is_empty() => Err(replayed.stderr.into()),
         () if replayed.success() != searched => Err("the loops differ".into()),

@@ -112,6 +112,13 @@ fn a_heavy_stage_stays_out_of_a_loop_in_order_even_through_a_light_one() {
 fn a_median_leaves_no_check() {
     let report = emit("report", "", "import stats\nlet main (x : [n]f64) = median x");
     assert!(report.contains("run-time checks: none"), "{report}");
+}
+
+#[test]
+fn the_report_names_a_length_that_depends_on_data() {
+    let source = "let main (x : [n]f64) =
+                    let [m] kept = filter (fun v -> v > 0) x in sum (scan (+) 0 kept)";
+    let report = emit("report", "", source);
     assert!(report.contains("computed as it runs: count"), "{report}");
 }
 
