@@ -93,6 +93,8 @@ fn kept_by_sender(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
 fn streamed(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     g.can_fork()?;
     let item = if g.rng.bool() { ty.clone() } else { g.any_value_type() };
+    // The writer's channel is a parameter, so an index that it sends would arrive as an `int`.
+    (!item.has(|part| matches!(part, Type::Index(_)))).then_some(())?;
     let times = 3.into();
     g.can_repeat(&times, &Type::pair(ty, &item))?;
     let [writing, reading] = g.share(fuel);
