@@ -9,8 +9,9 @@ use crate::scalar::{Scalar, ScalarType};
 use crate::tuning::{MOST_IN_REGISTERS, UNKNOWN_TRIPS};
 
 impl<'a> Writer<'a, '_> {
-    /// The memory in which to compute an array: where it is wanted, or else a new buffer. Lanes
-    /// that lie apart there are better filled afterwards, by a transposing copy.
+    /// The buffer in which to compute an array: its destination if it has one, or else a new
+    /// buffer. A destination whose lanes lie far apart is not used, as a transposing copy fills it
+    /// faster.
     pub(super) fn place_for(&mut self, var: Var, stmt: &Stmt) -> Lowered<Copies<Array>> {
         if let Some(place) = self.shared_place(var) {
             return Ok(place);
@@ -64,7 +65,8 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    /// Copies a scalar or an array to a place that it does not overlap, unless it is there.
+    /// Copies a scalar or an array to a destination that it does not overlap. Does nothing if the
+    /// array is already there.
     pub(super) fn assign(&mut self, places: &Copies<Array>, vals: &Copies<Val>) -> Lowered<()> {
         (0..places.count()).try_for_each(|copy| self.assign_one(places.get(copy), vals.get(copy)))
     }
@@ -125,7 +127,7 @@ impl<'a> Writer<'a, '_> {
         })
     }
 
-    /// A copy that the tile owns.
+    /// Copies an array into a new buffer, which may then be updated in place.
     pub(super) fn copied(&mut self, vals: &Copies<Val>) -> Lowered<Copies<Array>> {
         let dims = match vals.get(0) {
             Val::Registers(registers) => {
@@ -184,7 +186,7 @@ impl<'a> Writer<'a, '_> {
         Ok(vec![places.map(|array| array.clone().into())])
     }
 
-    /// The array in registers whose elements are these scalars, or these arrays in registers.
+    /// Builds an array in registers from its elements, which are scalars or arrays in registers.
     pub(super) fn gathered(&self, var: Var, elements: Vec<Val>) -> Val {
         let mut dims = vec![elements.len()];
         let mut values = Vec::new();
@@ -238,7 +240,8 @@ impl<'a> Writer<'a, '_> {
         )
     }
 
-    /// Values for a group of variables, whose arrays are dense and may have lengths in the group.
+    /// Reads a group of variables, scalars first, since the lengths of its dense arrays may be
+    /// among those.
     pub(super) fn with_arrays(
         &mut self,
         vars: &[Var],
@@ -262,7 +265,8 @@ impl<'a> Writer<'a, '_> {
         Ok(vars.iter().map(|&var| self.var(var).clone()).collect())
     }
 
-    /// A dense copy in the task's frames, which a pointer and lengths describe, and its bytes.
+    /// Makes a dense copy in scratch memory, so that a pointer and lengths describe it. Also gives
+    /// its size in bytes.
     pub(super) fn detached(&mut self, val: &Val) -> Lowered<(Array, Value)> {
         let from = self.code.in_memory(val);
         let bytes = self.code.bytes(from.scalar.bytes(), &from.dims);
@@ -271,7 +275,8 @@ impl<'a> Writer<'a, '_> {
         self.assign_one(&copy, &from.into()).map(|()| (copy, bytes))
     }
 
-    /// Fills a contiguous row in each lane, as many elements at a time as there are lanes.
+    /// Fills one contiguous row for each lane. It computes a square of lanes × lanes elements at a
+    /// time, and transposes that in registers.
     pub(super) fn store_by_squares(
         &mut self,
         row: &Array,

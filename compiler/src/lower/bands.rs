@@ -18,7 +18,7 @@ type Start<'b, W> = &'b dyn Fn(&mut W, &Addr) -> Addr;
 
 /// Columns that lie side by side.
 struct Columns {
-    /// The first of them.
+    /// The leftmost column.
     array: Array,
     role: Role,
 }
@@ -82,7 +82,8 @@ impl<'a, 'b> Bands<'a, 'b> {
         })
     }
 
-    /// The last vector overlaps the one before it, so the last band has both.
+    /// Writes the loop over bands of `vectors` vectors each. A ragged last vector overlaps the one
+    /// before it, so both go in the last band.
     fn write<'s>(&self, writer: &mut Writer<'a, 's>, vectors: i64) -> Lowered<()> {
         let Bands { site, choice, length, .. } = *self;
         let lanes = choice.tiling.lanes as i64;
@@ -111,7 +112,8 @@ impl<'a, 'b> Bands<'a, 'b> {
             .unwrap_or_else(|| range(writer, &Addr::default(), &bands))
     }
 
-    /// So many vectors of columns from the `first`: as a rule `usual`, and at most `room`.
+    /// Writes one band of `count` vectors from the vector `first`. All but the last band have
+    /// `usual` vectors, and none has more than `room`.
     fn band<'s>(
         &self,
         writer: &mut Writer<'a, 's>,
@@ -174,7 +176,8 @@ impl<'a, 'b> Bands<'a, 'b> {
     }
 }
 
-/// Moves an array out of the result's place that it borrowed, for a loop that does not go by bands.
+/// Writes a loop that does not go by bands. An input that has borrowed the result's buffer is first
+/// copied out of it, as only a band reads all before it writes.
 pub fn without_borrower<'a, 's>(
     writer: &mut Writer<'a, 's>,
     stmt: &Stmt,
@@ -194,7 +197,7 @@ pub fn without_borrower<'a, 's>(
 }
 
 impl Columns {
-    /// The views and results of a `build` that are columns, of lengths that do not vary.
+    /// Finds the views and results of a `build` that are whole columns of a matrix.
     fn of<'a>(
         writer: &mut Writer<'a, '_>,
         stmt: &'a Stmt,
@@ -232,8 +235,8 @@ impl Columns {
         found.into_iter().filter_map(column).collect()
     }
 
-    /// For each of the columns, an array by vector and row. A result takes the place of the vector
-    /// before its own in a view of its shape, which is then done with.
+    /// Allocates a band's buffers, indexed by vector and row. A result shares the buffer of an
+    /// input of its shape, one vector behind, where that input has already been read.
     fn buffers(writer: &mut Writer, columns: &[Columns], lanes: usize, room: i64) -> Vec<Array> {
         let mut spare: Vec<Array> = Vec::new();
         let mut buffers = Vec::new();

@@ -10,14 +10,15 @@ use crate::lir::{self, Binary, Slot, Type, Unary};
 use crate::tuning::UNKNOWN_TRIPS;
 use std::cell::RefCell;
 
-/// The loop that a branch may continue.
+/// The innermost `loop`, to whose next round a branch may jump.
 struct Repetition {
     state: Cells,
     /// The lanes that go round again.
     again: Slot,
     /// Whether lanes may leave at different times.
     diverges: bool,
-    /// What turned out to differ between lanes: each state, and last the time of leaving.
+    /// For each state, whether it has turned out to differ between lanes. A last entry says the
+    /// same of the round in which they leave.
     varying: RefCell<Vec<bool>>,
 }
 
@@ -112,7 +113,8 @@ impl<'a> Writer<'a, '_> {
         if fits { cells.write(self, &wanted, &vals) } else { Ok(()) }
     }
 
-    /// A `loop`. As much of its state as can be is kept out of the lanes, which takes a few tries.
+    /// Writes a `loop`. Its state is first assumed uniform across lanes, and the loop is written
+    /// again whenever a part of it turns out to vary.
     pub(super) fn repeat(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let first = self.first_state(stmt);
         let mut varying: Vec<_> =
@@ -128,7 +130,7 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    /// What the state of a loop starts as. Only an array that it consumes stays owned.
+    /// The initial state of a loop. An array stays updatable only if the loop consumes it.
     fn first_state(&mut self, stmt: &Stmt) -> Vec<Copies<Val>> {
         let skipped = usize::from(stmt.op == Op::Steps);
         let first = |(arg, &state): (usize, &Var)| {
@@ -270,7 +272,7 @@ impl<'a> Writer<'a, '_> {
         Ok(first.into_iter().chain(filled).collect())
     }
 
-    /// Whether a `steps` or a `reduce` over scalars is better as straight-line code.
+    /// Whether a `steps` or a `reduce` over scalars is unrolled. It asks the planner.
     pub(super) fn is_short(&self, stmt: &Stmt) -> bool {
         stmt.args.iter().all(|arg| self.active.function.array(arg).is_none())
             && stmt.args[0].int().as_constant().is_some_and(|length| self.unrolls(stmt, length))

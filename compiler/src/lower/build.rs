@@ -16,6 +16,8 @@ use crate::scalar::Prim;
 use crate::tuning::{LARGEST_UNROLLED, LIGHT_ELEMENT, MOST_IN_REGISTERS};
 
 impl<'a> Writer<'a, '_> {
+    /// Writes a `build`. It tries each form in turn: a view, unrolled, by strips, by panels,
+    /// merged, and last a plain loop.
     pub(super) fn build(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let (body, buffers) = (&stmt.regions[0], self.active.buffers);
         let index = body.params[0];
@@ -88,7 +90,8 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    /// Whether a `build`, lane-wise, can fill rows that lie apart by squares that it transposes.
+    /// Whether a `build` inside a vectorised loop can store its rows by transposing squares in
+    /// registers, which spares a scatter.
     pub(super) fn transposes(&mut self, stmt: &Stmt) -> bool {
         let is_single_tile = self.code.tile.lanes > 1 && self.code.tile.copies == 1;
         (is_single_tile && stmt.op == Op::Build && stmt.results.len() == 1)
@@ -126,7 +129,8 @@ impl<'a> Writer<'a, '_> {
         }))
     }
 
-    /// Each `part` of a loop has a schedule of its own.
+    /// Computes a stretch of a `build`, cut into pieces, each with the tile that the planner gives
+    /// it for this `part`.
     pub(super) fn fill_piece(
         &mut self,
         stmt: &'a Stmt,
@@ -230,7 +234,7 @@ impl<'a> Writer<'a, '_> {
         Ok(columns.iter().zip(&stmt.results).map(array).collect())
     }
 
-    /// A scalar as it is, or an array of these lengths in registers.
+    /// Loads an array of these lengths into registers. A scalar is returned unchanged.
     fn loaded(&mut self, val: &Val, dims: &[usize]) -> Val {
         let Val::Array(array) = val else { return val.clone() };
         let mut places = vec![(**array).clone()];

@@ -225,8 +225,8 @@ impl<'a> Writer<'a, '_> {
         Ok(vals.into_iter().map(Copies::one).collect())
     }
 
-    /// Readies the arguments that a callee takes, and gives the positions of those that it then
-    /// owns. One in which a result comes back is copied if it must be; the callee copies any other.
+    /// Prepares the arguments that a callee may overwrite, and gives their positions. An argument
+    /// whose memory holds a result is copied here if it is still live; the callee copies any other.
     fn hand_over(
         &mut self,
         stmt: &Stmt,
@@ -258,7 +258,7 @@ impl<'a> Writer<'a, '_> {
         stride.as_constant().is_none() && array.strides.last() == Some(&1.into())
     }
 
-    /// The array, or a copy of it, in which strides say where each lane's elements are.
+    /// The array itself if strides can describe every lane's elements, and otherwise a dense copy.
     fn regular(&mut self, val: &Val) -> Lowered<Array> {
         let array = self.code.in_memory(val);
         let is_irregular = matches!(self.code.pattern(&array.offset).1, Pattern::Irregular)
@@ -270,7 +270,8 @@ impl<'a> Writer<'a, '_> {
         })
     }
 
-    /// `keeps` says which constant strides the version is made for.
+    /// Passes an array as a pointer and strides. `keeps` says which constant strides the callee is
+    /// specialised for, and so are not passed.
     fn pass(
         &mut self,
         array: &Array,
@@ -322,7 +323,8 @@ impl<'a> Writer<'a, '_> {
         }
     }
 
-    /// Writes this writer's function as the key asks, and gives what it returns.
+    /// Writes one specialised version of a function, as the key describes it, and gives how it
+    /// returns its results.
     fn version(&mut self, key: &Key) -> Lowered<Vec<Value>> {
         let function = self.active.function;
         let body = &function.body;
@@ -422,7 +424,8 @@ impl<'a> Writer<'a, '_> {
         all
     }
 
-    /// An array that [`Self::pass`] passed, with 0 for its lengths.
+    /// Rebuilds in the callee an array that [`Self::pass`] passed. Its lengths are 0 until the
+    /// caller of this sets them.
     fn receive(&mut self, scalar: crate::scalar::ScalarType, strides: &[Option<i64>]) -> Array {
         let base = self.code.param(POINTER);
         let stride = |known: &Option<i64>| {
@@ -441,7 +444,7 @@ impl<'a> Writer<'a, '_> {
     }
 }
 
-/// Drops the versions that were only written for plans that lost.
+/// Drops the versions of functions that only discarded drafts called.
 pub fn keep_called(module: &mut lir::Module) {
     let mut order = module.entries.clone();
     let mut numbers: FxHashMap<_, _> =

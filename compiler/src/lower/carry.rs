@@ -11,11 +11,13 @@ use crate::scalar::ScalarType;
 
 const OPEN_IN_LANES: &str = "the length of an array inside it depends on data";
 
-/// Holds a group of variables while control flow comes together.
+/// Mutable slots and buffers for the variables at a join of control flow. They play the part of φ
+/// nodes.
 pub struct Cells {
     vars: Vec<Var>,
     cells: Vec<Cell>,
-    /// The mask under which they were made. Under any other, a write leaves some lanes alone.
+    /// The mask in force when the cells were made. A write under a narrower mask keeps the old
+    /// values of the other lanes.
     mask: Option<Value>,
     /// For the state of a loop, if it has pointers.
     marks: Option<Marks>,
@@ -25,7 +27,8 @@ pub struct Cells {
 #[derive(Default)]
 pub struct Start<'s> {
     pub values: &'s [Copies<Val>],
-    /// Whether no array is updated, sent or kept, so that each may start where it is.
+    /// Whether no array of the state is updated, sent or kept, so that the first round can read
+    /// each in place, with no copy.
     pub borrows: bool,
     /// The place of the result that the last round computes from the state.
     pub partner: Option<Array>,
@@ -222,7 +225,8 @@ impl Cells {
         writer.code.push(stmt);
     }
 
-    /// Where the next arrays can be computed directly. Ask once for each write.
+    /// The destinations into which the next arrays can be computed directly. Ask once for each
+    /// write.
     pub fn wanted(&self, writer: &mut Writer) -> Vec<Option<Copies<Array>>> {
         let place = |cell: &Cell| match cell {
             Cell::Fresh(places) => Some(places.clone()),
@@ -234,7 +238,7 @@ impl Cells {
         self.cells.iter().map(place).collect()
     }
 
-    /// Puts what a path ends with in the cells of a statement.
+    /// Stores the results of one path of control flow in the cells.
     pub fn write(
         &self,
         writer: &mut Writer,
@@ -251,7 +255,7 @@ impl Cells {
         Ok(())
     }
 
-    /// Gives the positions of the arrays that it copies because it may not keep them.
+    /// Stores values in the cells, and gives the positions of the arrays that had to be copied.
     fn store(
         &self,
         writer: &mut Writer,
@@ -349,7 +353,7 @@ impl Cell {
     }
 }
 
-/// The base with which `layout` describes an array, if any does.
+/// The base address at which `layout` describes this array, if their strides agree.
 fn base_as(writer: &mut Writer, layout: &Array, vals: &Copies<Val>) -> Option<Value> {
     let [Val::Array(array)] = &vals.0[..] else { return None };
     let (first, across) = writer.code.split_uniform(&array.offset);

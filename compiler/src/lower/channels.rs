@@ -191,7 +191,8 @@ impl<'a> Writer<'a, '_> {
             .then(|| [(); 2].map(|()| self.code.slot(POINTER)))
     }
 
-    /// Each write is followed by exactly one read.
+    /// Stores a shared array's address and owner. It retains the owner, so exactly one read must
+    /// follow.
     pub(super) fn write_pointer(&mut self, slots: [Slot; 2], val: &Val) -> Lowered<()> {
         for (slot, value) in slots.into_iter().zip(self.retained(val)?) {
             self.code.push(lir::Stmt::Set(slot, value));
@@ -219,8 +220,8 @@ impl<'a> Writer<'a, '_> {
         Some(Copies::one(self.counted(self.active.function.ty(var).scalar, dims).owned()))
     }
 
-    /// What a variable is bound to once its value is complete. `stmt` is `None` for an argument of
-    /// the entry, which lasts as long as any thread.
+    /// Marks an array as complete, which makes it shareable if it may be sent. `stmt` is `None` for
+    /// an argument of the entry, which outlives every thread.
     pub(super) fn completed(
         &mut self,
         var: Var,

@@ -12,7 +12,7 @@ pub const BROUGHT_FROM_ELSEWHERE: &str =
     "on some path, the array that is updated comes from one that cannot be overwritten";
 
 impl Writer<'_, '_> {
-    /// The array's own memory, if this tile alone has it.
+    /// The array's buffer, if nothing outside this tile can see it, so that it may be overwritten.
     pub(super) fn exclusive(&self, vals: &Copies<Val>) -> Option<Copies<Array>> {
         let own = |val: &Val| match val {
             Val::Array(array) if array.is_owned && self.code.lanes(val) == self.code.tile.lanes => {
@@ -118,7 +118,8 @@ impl Writer<'_, '_> {
         }
     }
 
-    /// Assigns all at once, though a value may be a view of any of the places.
+    /// Assigns values to destinations as a parallel move: a value may be a view of any of the
+    /// destinations.
     pub(super) fn assign_together(
         &mut self,
         pairs: Vec<(Copies<Array>, Copies<Val>)>,

@@ -8,7 +8,8 @@ use crate::ir::{Function, Op, Stmt};
 use crate::lir::{Binary, Compare};
 use crate::typed::MOST_EMPTY_ROWS;
 
-/// The loop that is all the work of this one's body, if that changes nothing when it is empty.
+/// The inner loop that does all the work of this loop's body, if an empty run of it leaves the
+/// state unchanged.
 fn only_inner_loop<'s>(function: &Function, outer: &'s Stmt) -> Option<&'s Stmt> {
     let body = &outer.regions[0];
     let (inner, before) = body.stmts.split_last()?;

@@ -99,7 +99,8 @@ fn argument(writer: &mut Writer, ty: &Type, name: &str, names: &Names) -> Lowere
     Ok(if ty.is_array() { array.into() } else { writer.code.load(&array) })
 }
 
-/// Lengths that each fit may have a product that no buffer has, and offsets would then wrap.
+/// Refuses an argument whose lengths each fit but whose element count overflows, as its offsets
+/// would wrap.
 fn refuse_too_many(writer: &mut Writer, ty: &Type, name: &str) -> Lowered<()> {
     let count = ty.dims.iter().try_fold(Int::constant(1), |count, dim| count.checked_mul(dim));
     let Some(count) = count.filter(|count| ty.dims.len() > 1 && count.degree() > 0) else {

@@ -196,6 +196,8 @@ impl<'a, 's> Writer<'a, 's> {
         self.with_tile(site, (length, false), &cost, write)
     }
 
+    /// Writes a loop with this tile: its whole tiles, on threads if so planned, and then its ragged
+    /// end.
     pub(super) fn write_loop(
         &mut self,
         site: &Site,
@@ -261,8 +263,8 @@ impl<'a, 's> Writer<'a, 's> {
         threaded.unwrap_or_else(|| tiles(self, &Addr::default(), &whole).and_then(|()| tail(self)))
     }
 
-    /// The last vector repeats some iterations of the one before, on the same thread. So the
-    /// callees need no second version, and no masks.
+    /// Writes a ragged loop whose last vector overlaps the one before, on the same thread. Its
+    /// callees then need no masked version.
     fn write_overlapping(
         &mut self,
         site: &Site,

@@ -17,10 +17,11 @@ use crate::tuning::LONG_ROW_VECTORS;
 /// How far an address moves with the outer index, and with the inner one.
 type Moves = [Addr; 2];
 
-/// A stretch of a nest whose rows adjoin, with the places of its results.
+/// Two nested `build`s whose rows are contiguous in every access, so that they can be collapsed
+/// into one loop.
 pub struct Merged<'a, 'b> {
     nest: [&'a Stmt; 2],
-    /// Which of the two goes along the rows.
+    /// Which of the two loops runs along the rows.
     minor: usize,
     places: &'b [Copies<Array>],
     stretch: &'b Stretch,
@@ -106,7 +107,8 @@ impl<'a, 'b> Merged<'a, 'b> {
     }
 }
 
-/// `None` if an index is anything but a term in the subscripts of an array in memory.
+/// How each read moves with the two indexes. `None` if an index is used for anything but to
+/// subscript an array in memory.
 fn moves_of_reads<'a>(
     writer: &Writer<'a, '_>,
     outer: &Stmt,

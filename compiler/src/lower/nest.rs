@@ -8,7 +8,7 @@ use crate::ir::Stmt;
 use crate::lir::Binary;
 use crate::tuning::{MOST_UNROLLED_TERMS, UNKNOWN_INNER_LENGTH, UNROLLED_GROUP};
 
-/// Reductions of which each is the term of the one before.
+/// Nested reductions, outermost first. Each is the whole term of the one before.
 #[derive(Clone, Copy)]
 pub struct Nest<'n, 'a>(pub &'n [&'a Stmt]);
 
@@ -22,6 +22,7 @@ struct Axis {
 }
 
 impl<'n, 'a> Nest<'n, 'a> {
+    /// Writes the whole nest into one accumulator. Unrolled axes go innermost.
     pub fn write<'s>(self, writer: &mut Writer<'a, 's>, lengths: &[Addr]) -> Lowered<Totals> {
         let Self(nest) = self;
         let is_short = writer.is_short(nest[0]) && writer.code.tile.copies == 1;
@@ -79,6 +80,7 @@ impl<'n, 'a> Nest<'n, 'a> {
         Ok(totals)
     }
 
+    /// Writes the loops over these axes, outermost first, around the innermost term.
     fn along<'s>(
         self,
         writer: &mut Writer<'a, 's>,

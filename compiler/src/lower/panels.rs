@@ -29,7 +29,8 @@ pub struct Panels<'a, 'b> {
 /// A read that is the same in every row.
 struct Shared {
     result: Var,
-    /// All that it reads, with the columns last, and the index of each axis.
+    /// A view of all the elements that it reads, with the columns last. `indexes` has the loop
+    /// index of each axis.
     part: Array,
     indexes: Vec<Var>,
     /// The lengths that must be positive for that part to lie in its array.

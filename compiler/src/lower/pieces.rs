@@ -19,7 +19,7 @@ use crate::tuning::{
 const FAR: i64 = 1 << 62;
 const STEEPEST: i64 = 1024;
 
-/// Iterations of a loop.
+/// A range of a loop's iterations.
 #[derive(Clone)]
 pub struct Stretch {
     pub start: Addr,
@@ -40,7 +40,8 @@ impl Stretch {
     }
 }
 
-/// A test that holds where its right side leads its left by `gap`. The lead grows by `slope`.
+/// A test that is linear in the loop's index: `sides[1] - sides[0] >= gap`. That difference grows
+/// by `slope` at each iteration.
 struct Cut {
     test: Var,
     sides: [Int; 2],
@@ -56,6 +57,7 @@ enum Verdict {
 
 type Each<'e, 'a, 's> = &'e dyn Fn(&mut Writer<'a, 's>, Site, &Stretch) -> Lowered<()>;
 
+/// Cuts a stretch of a loop at the tests of its index, and calls `each` to write every piece.
 pub fn for_each<'a, 's>(
     writer: &mut Writer<'a, 's>,
     stmt: &'a Stmt,
@@ -130,7 +132,8 @@ fn border<'a, 's>(
 }
 
 impl Cut {
-    /// The first test of the index on which a branch that is reached still waits.
+    /// The first test of the index that is still undecided in this piece, and that some reachable
+    /// branch depends on.
     fn next(writer: &Writer, build: &Stmt, region: &Region) -> Option<Cut> {
         let branches =
             region.stmts.iter().filter(|s| matches!(s.op, Op::If | Op::Prim(Prim::Select)));

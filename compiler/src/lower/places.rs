@@ -10,8 +10,8 @@ use crate::options::OptLevel;
 use crate::tuning::{PAGE_BYTES, STAGGER_BYTES, least_banded_bytes};
 
 impl Writer<'_, '_> {
-    /// Offers a statement's results the memory of their donors. This is done in the tile of their
-    /// region, as the statement itself may be written once for each copy.
+    /// Offers each result of a statement the dead buffer that the memory plan found for it. This is
+    /// done once for the whole tile, as the statement itself may be written once for each copy.
     pub(super) fn offer_free_buffers(&mut self, stmt: &Stmt) {
         let applies = self.code.tile.copies == 1 && self.unit.options.level > OptLevel::O0;
         for var in &stmt.results {
@@ -81,9 +81,9 @@ impl Writer<'_, '_> {
         Copies::one(Array::dense(scalar, base, dims.to_vec(), 1).owned())
     }
 
-    /// Where the next statement's result is wanted, if that statement alone reads this array, and
-    /// each of its iterations turns one column into the same column. A band is read whole before
-    /// it is written, so both can have one place.
+    /// The destination of the next statement's result, for this array to borrow. That is safe if
+    /// only that statement reads the array, and maps each column to the same column: a band is read
+    /// whole before it is written.
     pub(super) fn borrowed_result(&mut self, var: Var) -> Option<Copies<Array>> {
         let reader = *self.active.buffers.column_readers.get(&var)?;
         self.active.borrowed_results.remove(&reader.results[0]);

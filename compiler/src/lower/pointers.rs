@@ -23,7 +23,8 @@ pub struct Pointer {
     transient: Option<Value>,
 }
 
-/// The marks of a loop with pointers in its state.
+/// Positions in the scratch stack, between which a loop with pointers in its state compacts its
+/// memory.
 #[derive(Clone, Copy)]
 pub struct Marks {
     /// The top of the frames before the first round.
@@ -59,7 +60,8 @@ impl Pointer {
         Pointer { address, strides: Vec::new(), is_owned: true, since, transient: None }
     }
 
-    /// Points to an array, or to a copy of it. Says whether that is a copy for certain.
+    /// Makes the cell point to an array, or to a copy if the array would not live long enough or
+    /// has other strides. Says whether it always copies.
     pub fn point_to<'s>(&self, writer: &mut Writer<'_, 's>, val: &Val) -> Lowered<bool> {
         let copy = |this: &mut Writer<'_, 's>| {
             let (copy, _) = this.detached(val)?;
@@ -118,7 +120,8 @@ impl Marks {
         Marks { floor: writer.code.value(INT), top: writer.code.slot(INT) }
     }
 
-    /// Sets the marks. This goes just before the loop, below all that was put outside it for its sake.
+    /// Records the marks. This must come just before the loop, after any buffers that were hoisted
+    /// out of it.
     pub fn set(self, writer: &mut Writer) {
         writer.code.push(lir::Stmt::Let(self.floor, Expr::Mark));
         writer.code.push(lir::Stmt::Set(self.top, self.floor));

@@ -25,12 +25,14 @@ pub type Totals = Vec<Copies<Val>>;
 pub struct Reduction<'a>(pub &'a Stmt);
 
 impl<'a> Reduction<'a> {
+    /// The primitive that joins each total, if the terms may be reordered.
     pub fn operators(self, writer: &Writer<'a, '_>) -> Option<Vec<Prim>> {
         let Self(stmt) = self;
         let is_free = !writer.unit.options.strict_fp && writer.unit.options.level > OptLevel::O0;
         is_free.then(|| commuting_operators(stmt))?
     }
 
+    /// Writes the reduction with the tile that the planner gives it, and gives its totals.
     pub fn write<'s>(self, writer: &mut Writer<'a, 's>) -> Lowered<Totals> {
         let Self(stmt) = self;
         let length = empty::trips(writer, stmt)?;
@@ -58,6 +60,8 @@ impl<'a> Reduction<'a> {
         writer.with_tile(&site, (&length, true), &cost, &write)
     }
 
+    /// Writes all the terms: in one run if they fit a block, and otherwise by blocks. A dynamic
+    /// length may get both versions.
     fn whole<'s>(
         self,
         writer: &mut Writer<'a, 's>,
@@ -127,6 +131,8 @@ impl<'a> Reduction<'a> {
         }
     }
 
+    /// Reduces each block of `block` terms to a partial total, on threads if so planned, and then
+    /// joins those pairwise.
     fn by_blocks<'s>(
         self,
         writer: &mut Writer<'a, 's>,
@@ -190,6 +196,7 @@ impl<'a> Reduction<'a> {
         Ok(get(writer, &Addr::default()))
     }
 
+    /// Applies the operator to two sets of totals.
     pub fn join(
         self,
         writer: &mut Writer<'a, '_>,
@@ -331,6 +338,7 @@ impl<'a> Reduction<'a> {
         pass(writer, (&(&start + 2 * lanes), &(&start + &rest), 0.1), 1, totals)
     }
 
+    /// Gives each lane and copy its own accumulator, and joins them after the loop.
     fn across_lanes<'s>(
         self,
         writer: &mut Writer<'a, 's>,

@@ -14,14 +14,15 @@ use crate::lir::Binary;
 use crate::scalar::ScalarType;
 use crate::tuning::{LONGEST_PASSED_ROW, SHORT_ROW, UNKNOWN_TRIPS, WIDEST_SHUFFLED};
 
-/// For each array that a `build` subscripts by its index, its row if it reads just that.
+/// One entry for each array that a `build` subscripts by its index: the row that an iteration
+/// reads, or `None` if it reads anything else.
 #[derive(Default)]
 pub struct OwnRows<'a>(Vec<Option<Row<'a>>>);
 
 /// An array of which each iteration reads one whole row, and nothing else.
 struct Row<'a> {
     array: Var,
-    /// The last is the loop's index.
+    /// The subscripts that select the row, of which the last is the loop's index.
     subscripts: &'a [Operand],
 }
 
@@ -108,7 +109,7 @@ impl<'a> OwnRows<'a> {
     }
 }
 
-/// The row that is all that these uses of one array read.
+/// The one row that all these uses of an array stay within, if there is one.
 fn own_row<'a>(survey: &Survey, stmt: &Stmt, uses: &[&Access<'a>]) -> Option<Row<'a>> {
     let (&Access { array, subscripts, .. }, index) = (uses[0], stmt.regions[0].params[0]);
     let depth = 1 + subscripts.iter().position(|subscript| subscript.as_var() == Some(index))?;
@@ -147,7 +148,8 @@ impl<'a> Row<'a> {
         (0..copies).map(one).collect()
     }
 
-    /// What stands for the whole array, in which every lane finds its own row.
+    /// Transposes the lanes' rows into a buffer, and gives a stand-in for the whole array in which
+    /// each lane finds its own row.
     fn transposed<'s>(
         &self,
         writer: &mut Writer<'a, 's>,

@@ -57,6 +57,8 @@ impl<'a> Scan<'a> {
         })
     }
 
+    /// Scans `count` blocks on threads: the total of each, then a scan of those totals, then each
+    /// block from its own start.
     fn blocks<'s>(
         &self,
         writer: &mut Writer<'a, 's>,
@@ -115,7 +117,7 @@ impl<'a> Scan<'a> {
         writer.region(term, &[])
     }
 
-    /// Whole vectors, and then single elements.
+    /// Scans `count` elements from `start`: whole vectors first, and then the rest one by one.
     fn range(
         &self,
         writer: &mut Writer<'a, '_>,
@@ -141,7 +143,8 @@ impl<'a> Scan<'a> {
         Ok(totals)
     }
 
-    /// Every lane holds the totals, before and after.
+    /// Scans one vector by log-step shifts. The running totals are broadcast to every lane, before
+    /// and after.
     fn step(
         &self,
         writer: &mut Writer<'a, '_>,
@@ -175,7 +178,7 @@ impl<'a> Scan<'a> {
     }
 }
 
-/// So many lanes, each from the lane of the tile that `source` names.
+/// Shuffles the totals into `lanes` lanes, each taken from the lane that `source` names.
 fn moved(
     writer: &mut Writer,
     totals: &Totals,

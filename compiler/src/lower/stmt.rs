@@ -140,7 +140,8 @@ impl<'a> Writer<'a, '_> {
         Ok(())
     }
 
-    /// Where an array is wanted: as a result, or by way of what it becomes.
+    /// The destination of an array: that of the result which it is, or which it becomes by a
+    /// reshape or an update.
     pub(super) fn destination(&self, var: Var) -> Option<Copies<Array>> {
         if let Some(wanted) = self.active.destinations.get(&var) {
             let fits = |array: &Array| self.code.lanes_of(&array.offset) == self.code.tile.lanes;
@@ -194,7 +195,8 @@ impl<'a> Writer<'a, '_> {
         self.operation(stmt)
     }
 
-    /// Whether the copies of a tile can go through a statement in step.
+    /// Whether the copies of a tile can run a statement in step (unroll and jam), and not one after
+    /// another.
     fn can_jam(&mut self, stmt: &'a Stmt) -> bool {
         let function = self.active.function;
         let has_array_state = stmt.args.iter().any(|arg| function.array(arg).is_some());

@@ -99,7 +99,8 @@ impl<'a, 'b> Strips<'a, 'b> {
 }
 
 impl<'a> Window<'a> {
-    /// Empty windows on the stages of a reader that asks for so many of its own rows at a time.
+    /// Allocates an empty sliding window for each stage of a reader that computes `rows` rows at a
+    /// time.
     fn on_stages_of(
         writer: &mut Writer<'a, '_>,
         reader: &'a Stmt,

@@ -15,7 +15,8 @@ pub type Addr = Poly<Value>;
 pub enum Val {
     Int(Addr),
     Const(Scalar),
-    /// One for all lanes or one for each. A complex number takes two lanes of the value.
+    /// A scalar that is uniform, or has a value in each lane. A complex number takes two lanes of
+    /// the value.
     Scalar(ScalarType, Value),
     Array(Rc<Array>),
     Registers(Rc<Registers>),
@@ -41,11 +42,11 @@ pub struct Array {
     pub offset: Addr,
     pub dims: Vec<Addr>,
     pub strides: Vec<Addr>,
-    /// Whether this variable alone stands for the memory, which it may then update.
+    /// Whether no other variable names this memory, so that it may be updated in place.
     pub is_owned: bool,
 }
 
-/// An array that is nowhere but in the values of its elements.
+/// An array that has no memory: its elements are values in registers.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Registers {
     pub scalar: ScalarType,

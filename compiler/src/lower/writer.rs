@@ -36,7 +36,8 @@ pub struct Shared {
     pub tables: tables::Tables,
 }
 
-/// The variables of one function of the IR, as it is written once.
+/// The values of one IR function's variables, during one writing of it. An inlined callee has its
+/// own.
 pub struct Activation<'a> {
     pub id: FunctionId,
     pub function: &'a ir::Function,
@@ -66,7 +67,8 @@ pub struct Writer<'a, 's> {
     pub shared: &'s mut Shared,
     pub code: Code,
     pub active: Activation<'a>,
-    /// The function that it began with, and the name of this version of it in a schedule.
+    /// The function that is being written, before any inlining, and the name of this version of it
+    /// in a schedule.
     root: (FunctionId, Rc<str>),
 }
 

@@ -124,7 +124,8 @@ impl Code {
         Ok(Val::of(result, value))
     }
 
-    /// What takes no code, now that unrolling has made more operands constant.
+    /// Folds a primitive whose result needs no instruction, as unrolling makes more operands
+    /// constant.
     pub fn fold(&self, prim: Prim, args: &[Val]) -> Option<Val> {
         if let Some(constants) = args.iter().map(Val::as_constant).collect::<Option<Vec<_>>>() {
             return Some(prim.apply(&constants).into());

@@ -7,7 +7,7 @@ use crate::lower::Lowered;
 use crate::lower::value::{Addr, Copies, Val, parts};
 
 impl Code {
-    /// The lanes in which it may differ: 1, or all.
+    /// How many lanes a value has: 1 if it is uniform, and otherwise the tile's.
     pub fn lanes(&self, val: &Val) -> usize {
         match val {
             Val::Int(poly) => self.lanes_of(poly),
@@ -30,7 +30,7 @@ impl Code {
         vals.count() == 1 && self.lanes(vals.get(0)) == 1
     }
 
-    /// Those of these lanes that are on.
+    /// The lanes that hold in this condition and in the tile's mask.
     pub fn masked(&mut self, lanes: Value) -> Value {
         match self.tile.mask {
             Some(mask) if self.ty(lanes).lanes > 1 => self.binary(Binary::And, mask, lanes),
@@ -58,7 +58,7 @@ impl Code {
         if self.ty(mask).lanes == 1 { mask } else { self.emit(super::BOOL, Expr::Any(mask)) }
     }
 
-    /// A length here may be negative, as that of an index type may.
+    /// Whether an index is out of bounds. The length may be negative, as that of an index type may.
     pub fn is_outside(&mut self, index: &Val, length: &Val, lanes: usize) -> Value {
         let (index, length) = (self.scalar(index, lanes), self.scalar(length, lanes));
         let zero = self.filled(Type { lanes, ..INT }, 0);
