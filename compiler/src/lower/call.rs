@@ -424,8 +424,7 @@ impl<'a> Writer<'a, '_> {
         all
     }
 
-    /// Rebuilds in the callee an array that [`Self::pass`] passed. Its lengths are 0 until the
-    /// caller of this sets them.
+    /// Rebuilds in the callee an array that [`Self::pass`] passed. Its lengths are left as 0.
     fn receive(&mut self, scalar: crate::scalar::ScalarType, strides: &[Option<i64>]) -> Array {
         let base = self.code.param(POINTER);
         let stride = |known: &Option<i64>| {
