@@ -49,7 +49,7 @@ impl Generator {
             ),
             4 => format!(
                 "let {local} = flatten {a} in \
-                 split <{w}> (map2 (-) {local} (reverse (flatten {b}))) :> [{h}][{w}]_"
+                 (split <{w}> (map2 (-) {local} (reverse (flatten {b}))) : [{h}][{w}]_)"
             ),
             5..8 => {
                 let column = if self.one_in(4) { format!("wrap ({j} + 1)") } else { j.clone() };
