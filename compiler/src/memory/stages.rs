@@ -2,6 +2,7 @@
 
 use super::ownership::Ownership;
 use crate::analysis::access::{Access, accesses};
+use crate::analysis::labels::PACKED;
 use crate::analysis::survey::Survey;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
@@ -58,7 +59,7 @@ fn find<'a>(
             && let reader = &region.stmts[first]
             && is_stored_build(stmt)
             && is_stored_build(reader)
-            && !rereads_large_array(survey, stmt)
+            && !(rereads_large_array(survey, stmt) || is_packed_operand(survey, stmt))
             && let Some(band) = band(survey, stmt, reader)
         {
             stages.entry(reader.regions[0].params[0]).or_default().push(Stage { stmt, band });
@@ -71,6 +72,13 @@ fn find<'a>(
             readers.entry(var).and_modify(|reader| *reader = None).or_insert(Some(position));
         }
     }
+}
+
+/// Whether the schedule added this copy. Its reader goes over the other operands once for each row,
+/// and so needs panels, which strips would rule out.
+fn is_packed_operand(survey: &Survey, stage: &Stmt) -> bool {
+    let name = &survey.function.vars[stage.results[0].index()].name;
+    name.as_ref().is_some_and(|name| name.ends_with(PACKED))
 }
 
 fn is_large(function: &Function, array: Var) -> bool {

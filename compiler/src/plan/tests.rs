@@ -131,3 +131,10 @@ fn an_outer_sum_is_unrolled_inside_the_inner_only_if_the_schedule_says_so() {
     };
     assert!(products("no") > 0 && products("yes") > products("no"));
 }
+
+#[test]
+fn a_packed_operand_leaves_room_for_panels_at_a_dynamic_size() {
+    let source = PRODUCT.replace("512", "n").replace("a[i, k]", "a[k, i]");
+    let schedule = with_lines(&source, "").schedule;
+    assert!(schedule.contains("1: pack yes, panels 64\n"), "{schedule}");
+}
