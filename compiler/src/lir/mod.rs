@@ -107,6 +107,19 @@ pub enum Element {
 }
 
 impl Element {
+    /// What holds a scalar, or each part of a complex one.
+    pub fn of(scalar: ScalarType) -> Self {
+        match (scalar.part(), scalar.part().bytes()) {
+            (ScalarType::Bool, _) => Self::Bool,
+            (ScalarType::F32, _) => Self::F32,
+            (ScalarType::F64, _) => Self::F64,
+            (_, 1) => Self::I8,
+            (_, 2) => Self::I16,
+            (_, 4) => Self::I32,
+            _ => Self::I64,
+        }
+    }
+
     pub fn bits(self) -> u32 {
         match self {
             Self::Bool => 1,

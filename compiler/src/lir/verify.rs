@@ -391,16 +391,7 @@ fn conversion(how: Conversion, from: Type, to: Type) -> Verdict {
 
 /// The type of the value that `Print` takes for a scalar.
 fn printed(ty: ScalarType) -> Type {
-    let element = match (ty.part(), ty.bytes()) {
-        (ScalarType::Bool, _) => Element::Bool,
-        (ScalarType::F32, _) => Element::F32,
-        (ScalarType::F64, _) => Element::F64,
-        (_, 1) => Element::I8,
-        (_, 2) => Element::I16,
-        (_, 4) => Element::I32,
-        _ => Element::I64,
-    };
-    Type { element, lanes: if ty.is_complex() { 2 } else { 1 } }
+    Type { element: Element::of(ty), lanes: if ty.is_complex() { 2 } else { 1 } }
 }
 
 fn heap_params(call: HeapCall) -> &'static [Type] {

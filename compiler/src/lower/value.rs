@@ -91,25 +91,13 @@ pub fn count_of(vals: &[Copies<Val>]) -> usize {
     vals.iter().map(Copies::count).max().unwrap_or(1)
 }
 
-pub fn element(scalar: ScalarType) -> Element {
-    match (scalar.part(), scalar.part().bytes()) {
-        (ScalarType::Bool, _) => Element::Bool,
-        (ScalarType::F32, _) => Element::F32,
-        (ScalarType::F64, _) => Element::F64,
-        (_, 1) => Element::I8,
-        (_, 2) => Element::I16,
-        (_, 4) => Element::I32,
-        _ => Element::I64,
-    }
-}
-
 /// The lanes that one value takes.
 pub fn parts(scalar: ScalarType) -> usize {
     if scalar.is_complex() { 2 } else { 1 }
 }
 
 pub fn vector(scalar: ScalarType, lanes: usize) -> Type {
-    Type { element: element(scalar), lanes: lanes * parts(scalar) }
+    Type { element: Element::of(scalar), lanes: lanes * parts(scalar) }
 }
 
 impl From<Scalar> for Val {

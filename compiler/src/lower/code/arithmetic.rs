@@ -3,7 +3,7 @@
 use super::{Code, Structured};
 use crate::lir::{Binary, Compare, Conversion, Element, Expr, Stmt, Unary, Value};
 use crate::lower::Lowered;
-use crate::lower::value::{Copies, Val, element, parts, vector};
+use crate::lower::value::{Copies, Val, parts, vector};
 use crate::scalar::{Prim, Scalar, ScalarType};
 
 impl Code {
@@ -12,7 +12,7 @@ impl Code {
         let own = match val {
             Val::Int(poly) => self.int(poly),
             Val::Const(value) => {
-                self.literal(element(value.ty), value.bits[..parts(value.ty)].to_vec())
+                self.literal(Element::of(value.ty), value.bits[..parts(value.ty)].to_vec())
             }
             Val::Scalar(_, value) => *value,
             other => unreachable!("{other:?} is used as a scalar"),
@@ -105,10 +105,10 @@ impl Code {
                 code.convert(
                     if is_signed { Conversion::Signed } else { Conversion::Unsigned },
                     a,
-                    element(to),
+                    Element::of(to),
                 )
             }
-            Prim::Reinterpret(to) => code.convert(Conversion::Bits, a, element(to)),
+            Prim::Reinterpret(to) => code.convert(Conversion::Bits, a, Element::of(to)),
             Prim::Power
             | Prim::Math(_)
             | Prim::Difference
