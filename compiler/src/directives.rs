@@ -185,6 +185,11 @@ pub trait Planner {
         trial: Trial,
     ) -> Answer;
 
+    /// The same, for a question whose answer needs no trial.
+    fn decide_untried(&self, place: &Place, span: Option<Span>, question: &Question) -> Answer {
+        self.decide(place, span, question, &mut |_| Err("this question has no trials"))
+    }
+
     /// Hears that a legal answer could not be written after all.
     fn refused(&self, place: &Place, question: &Question, reason: Refusal);
 }

@@ -313,8 +313,7 @@ impl<'a, 's> Writer<'a, 's> {
         }?;
         let (work, pieces) = (site.work.as_constant(), pieces.as_constant());
         let question = Question::Threads { work, pieces, lanes };
-        let no_trial = &mut |_| Err("threads have no trials");
-        match self.unit.planner.decide(&site.place, site.span(), &question, no_trial) {
+        match self.unit.planner.decide_untried(&site.place, site.span(), &question) {
             Answer { directive: Directive::Threads(threads), .. } if threads != Threads::No => {
                 Ok(threads)
             }

@@ -133,8 +133,7 @@ impl<'a, 's> Writer<'a, 's> {
 
     /// Asks a question that has no trials.
     pub fn ask(&self, place: &Place, span: Span, question: Question) -> Directive {
-        let no_trial = &mut |_| Err("this question has no trials");
-        self.unit.planner.decide(place, Some(span), &question, no_trial).directive
+        self.unit.planner.decide_untried(place, Some(span), &question).directive
     }
 
     /// Writes a loop as an answer says, or else tells the planner and writes it plainly.

@@ -42,8 +42,7 @@ pub fn pack_operands(
             is_outermost: !survey.labels.get(nest).contains('.'),
         };
         let place = Place::of_whole(name.clone(), survey.labels.get(nest).clone());
-        let no_trial = &mut |_| Err("packing has no trials");
-        if planner.decide(&place, Some(nest.span), &question, no_trial).directive
+        if planner.decide_untried(&place, Some(nest.span), &question).directive
             == Directive::Pack(true)
         {
             let owned = |(read, axes): &(&Access, Vec<Loop>)| Read {
