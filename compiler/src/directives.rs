@@ -123,6 +123,8 @@ pub enum Question {
         weight: usize,
         is_in_order: bool,
         has_elementary: bool,
+        /// Whether it seldom runs, and has branches that depend on dynamic integers around it.
+        has_rare_branches: bool,
     },
     Inline {
         weight: usize,

@@ -79,6 +79,9 @@ pub const UNROLLING_BUDGET: usize = 1400;
 pub const LARGEST_UNROLLED: usize = 4 * UNROLLING_BUDGET;
 /// The budget in what seldom runs.
 pub const RARE_UNROLLING_BUDGET: usize = 200;
+/// The budget there for a loop with branches that unrolling would not decide. Each is several
+/// blocks of code, and costs more than the loop around it does.
+pub const BRANCHING_UNROLLING_BUDGET: usize = RARE_UNROLLING_BUDGET / 4;
 /// An array of at most this many elements may live in registers, of which AVX-512 has as many.
 pub const MOST_IN_REGISTERS: usize = 32;
 /// On one lane a longer loop stays a loop, which may be vectorised.
@@ -137,6 +140,9 @@ pub const FEWEST_ROWS: i64 = 24;
 pub const SMALL_OPERAND_BYTES: i64 = 16 << 10;
 /// A strip has about this many bytes, to leave half of the nearest cache to its reader.
 pub const STRIP_BYTES: i64 = 16 << 10;
+/// The strips of so many stages in a row fill half of the second cache. The time to plan such a
+/// chain also grows with the square of its length.
+pub const MOST_CHAINED_STAGES: usize = 16;
 /// A smaller array stays in the cache when it is stored whole.
 pub const LARGE_STAGE_BYTES: i64 = 128 << 10;
 /// Each strip moves a whole band, which must not have more rows than this for each that is read.

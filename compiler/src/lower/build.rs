@@ -10,7 +10,7 @@ use super::value::{Addr, Array, Copies, Val, count_of};
 use super::{Decision, Lowered, Writer, empty, pieces};
 use crate::analysis::views::View;
 use crate::directives::{Directive, Part, Place, Question};
-use crate::ir::{Int, Op, Stmt, Var};
+use crate::ir::{Int, Op, Operand, Stmt, Var};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
 use crate::tuning::{LARGEST_UNROLLED, LIGHT_ELEMENT, MOST_IN_REGISTERS};
@@ -206,9 +206,27 @@ impl<'a> Writer<'a, '_> {
         let reads_registers = free.any(|vals| in_registers(vals.get(0)));
         let place = Place { reads_registers, ..self.place(self.label(stmt)) };
         let has_elementary = stmt.any(&mut |each| matches!(each.op, Op::Prim(Prim::Math(_))));
+        let has_rare_branches = place.is_cold && self.has_dynamic_branches(stmt);
+        let is_in_order = stmt.op != Op::Build;
         let question =
-            Question::Unroll { count, weight, is_in_order: stmt.op != Op::Build, has_elementary };
+            Question::Unroll { count, weight, is_in_order, has_elementary, has_rare_branches };
         self.ask(&place, stmt.span, question) == Directive::Unroll(true)
+    }
+
+    /// Whether a loop branches, and compares integers from outside it that are not constant.
+    fn has_dynamic_branches(&self, stmt: &Stmt) -> bool {
+        let is_dynamic = |var: Var| {
+            self.active.survey.free(stmt).contains(&var)
+                && self.active.values.get(&var).is_some_and(|it| it.get(0).as_constant().is_none())
+        };
+        let is_open = |each: &Stmt| {
+            matches!(each.op, Op::Prim(Prim::Lt | Prim::Le))
+                && each
+                    .args
+                    .iter()
+                    .any(|a| matches!(a, Operand::Int(a) if a.vars().any(is_dynamic)))
+        };
+        stmt.any(&mut |each| each.op == Op::If) && stmt.any(&mut |each| is_open(each))
     }
 
     fn unrolled_build(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {

@@ -6,7 +6,7 @@ use crate::analysis::labels::PACKED;
 use crate::analysis::survey::Survey;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
-use crate::tuning::{LARGE_STAGE_BYTES, SPARSEST_BAND};
+use crate::tuning::{LARGE_STAGE_BYTES, MOST_CHAINED_STAGES, SPARSEST_BAND};
 use rustc_hash::FxHashMap;
 
 /// Keeps the arithmetic on bands far from overflow.
@@ -50,18 +50,22 @@ fn find<'a>(
     let mut readers: FxHashMap<Var, Option<usize>> =
         region.results.iter().filter_map(Operand::as_var).map(|var| (var, None)).collect();
     let mut barrier = region.stmts.len();
+    // For each statement, the number of stages from it to the last reader in its chain.
+    let mut depths = vec![0; region.stmts.len()];
     for (position, stmt) in region.stmts.iter().enumerate().rev() {
         crate::with_stack(|| stmt.regions.iter().for_each(|r| find(survey, ownership, r, stages)));
         let mut found = stmt.results.iter().filter_map(|var| readers.get(var));
         if let Some(&Some(first)) = found.next()
             && found.all(|&other| other == Some(first))
             && first < barrier
+            && depths[first] + 1 < MOST_CHAINED_STAGES
             && let reader = &region.stmts[first]
             && is_stored_build(stmt)
             && is_stored_build(reader)
             && !(rereads_large_array(survey, stmt) || is_packed_operand(survey, stmt))
             && let Some(band) = band(survey, stmt, reader)
         {
+            depths[position] = depths[first] + 1;
             stages.entry(reader.regions[0].params[0]).or_default().push(Stage { stmt, band });
         }
         // A stage waits for the last reader in its chain, so none may lie beyond an update.

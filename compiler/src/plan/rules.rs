@@ -4,16 +4,19 @@ use super::tiles::may_gain_from_copies;
 use crate::directives::{Answer, Directive, Merge, Place, Question, Threads};
 use crate::options::Machine;
 use crate::tuning::{
-    BAND_BYTES, CACHE_WAYS, CACHES, ENOUGH_PIECES, JAMMED_COPIES, LIGHT_CALLEE, LONG_ROW_VECTORS,
-    MOST_DOUBLED, MOST_UNROLLED_ALONE, MOST_UNROLLED_TERMS, RARE_UNROLLING_BUDGET, SHORT_BAND_ROWS,
-    SHORT_ROW, UNKNOWN_LENGTH, UNROLLING_BUDGET, WORTH_THREADS, least_banded_bytes,
+    BAND_BYTES, BRANCHING_UNROLLING_BUDGET, CACHE_WAYS, CACHES, ENOUGH_PIECES, JAMMED_COPIES,
+    LIGHT_CALLEE, LONG_ROW_VECTORS, MOST_DOUBLED, MOST_UNROLLED_ALONE, MOST_UNROLLED_TERMS,
+    RARE_UNROLLING_BUDGET, SHORT_BAND_ROWS, SHORT_ROW, UNKNOWN_LENGTH, UNROLLING_BUDGET,
+    WORTH_THREADS, least_banded_bytes,
 };
 
 pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
     let directive = match *question {
         Question::Threads { work, pieces, lanes } => return threads(work, pieces, lanes),
-        Question::Unroll { count, weight, is_in_order: true, .. } => {
-            Directive::Unroll(unrolls_terms(place, count, weight))
+        Question::Unroll { count, weight, is_in_order: true, has_rare_branches, .. } => {
+            let is_bulky =
+                has_rare_branches && weight > BRANCHING_UNROLLING_BUDGET && !place.reads_registers;
+            Directive::Unroll(unrolls_terms(place, count, weight) && !is_bulky)
         }
         Question::Unroll { count, weight, has_elementary, .. } => {
             // An elementary function is much code, for what seldom runs.
