@@ -222,11 +222,21 @@ impl<V: Copy + Ord> Poly<V> {
         if let Some(var) = self.as_var() {
             return (value(var), false);
         }
-        let mut terms = Vec::new();
+        let mut terms = Vec::with_capacity(self.terms.len());
         let mut wrapped = false;
         for (monomial, coefficient) in &self.terms {
-            let mut term = Poly::constant(*coefficient);
-            for &var in monomial {
+            let Some((&first, rest)) = monomial.split_first() else {
+                terms.push((Monomial::new(), *coefficient));
+                continue;
+            };
+            // Most terms have one variable, whose value is then scaled where it lies.
+            let mut term = value(first);
+            for (_, own) in &mut term.terms {
+                let (scaled, overflow) = own.overflowing_mul(*coefficient);
+                wrapped |= overflow;
+                *own = scaled;
+            }
+            for &var in rest {
                 let (next, overflow) = term.product(&value(var));
                 wrapped |= overflow;
                 term = next;

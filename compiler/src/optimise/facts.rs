@@ -62,8 +62,11 @@ impl Facts {
         if known.iter().rev().take(FACTS_TRIED).any(|other| *other == fact) {
             return;
         }
-        for var in fact.vars() {
-            self.narrow(var, &fact);
+        // Only a variable that is a term by itself can be bounded.
+        for (monomial, _) in fact.terms() {
+            if let [var] = monomial[..] {
+                self.narrow(var, &fact);
+            }
         }
         // A range says all that a fact about one variable does.
         if fact.vars().count() > 1 {

@@ -10,6 +10,9 @@ use crate::typed::MAX_LENGTH;
 const SPECULATED: usize = 4;
 /// The most statements in the right side of an `&&` or `||` that facts are drawn from.
 const MOST_REPEATED: usize = 64;
+/// How deep into its condition a branch looks for facts. Each link in a chain of `&&` or `||` is a
+/// branch, and would otherwise go over all the links before it.
+const DEEPEST_ASSUMED: usize = 64;
 
 /// Whether this is `c && …` or `c || …` with a right side that could not be speculated.
 pub fn is_short_circuit(stmt: &Stmt) -> bool {
@@ -52,25 +55,29 @@ impl Simplifier<'_> {
     }
 
     fn assume(&mut self, condition: &Operand, truth: bool) {
-        if self.decided(condition).is_some() {
+        self.assume_within(condition, truth, 0);
+    }
+
+    fn assume_within(&mut self, condition: &Operand, truth: bool, depth: usize) {
+        if self.decided(condition).is_some() || depth > DEEPEST_ASSUMED {
             return;
         }
         self.remember((Op::Copy, vec![condition.clone()]), vec![Operand::bool(truth)]);
         let Some(stmt) = self.definition(condition) else { return };
         crate::with_stack(|| match (&stmt.op, &stmt.args[..], truth) {
-            (Op::Prim(Prim::Not), [inner], _) => self.assume(inner, !truth),
+            (Op::Prim(Prim::Not), [inner], _) => self.assume_within(inner, !truth, depth + 1),
             (Op::Prim(Prim::And), both, true) | (Op::Prim(Prim::Or), both, false) => {
-                both.iter().for_each(|side| self.assume(side, truth));
+                both.iter().for_each(|side| self.assume_within(side, truth, depth + 1));
             }
             (Op::If, [test], _) => {
                 let excluded = |side: &usize| constant_result(&stmt.regions[*side]) == Some(!truth);
                 let Some(side) = (0..2).find(excluded) else { return };
-                self.assume(test, side == 1);
+                self.assume_within(test, side == 1, depth + 1);
                 // The right side has run too. A copy of it here has the tests that it passed.
                 let right = &stmt.regions[1 - side];
                 if is_repeatable(right) {
                     let results = self.expand(right, Vec::new(), &mut Scope::default(), stmt.span);
-                    self.assume(&results[0], truth);
+                    self.assume_within(&results[0], truth, depth + 1);
                 }
             }
             (Op::Prim(prim), [Operand::Int(a), Operand::Int(b)], _) => match (prim, truth) {
