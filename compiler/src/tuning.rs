@@ -177,6 +177,15 @@ pub const CONSTANT_FUEL: usize = 200_000;
 /// A table may be this many times larger than an array of data, which is then the lesser traffic.
 pub const TABLE_GROWTH: i64 = 4;
 
+// Code generation. These count statements of the loop IR.
+
+/// If the loops in one block have more, each gets a function. LLVM's time is linear up to here.
+pub const MOST_LOOP_STATEMENTS: usize = 6000;
+/// A smaller loop is no more code than its call would be.
+pub const SMALLEST_OUTLINED: usize = 32;
+/// So many take LLVM about a tenth of a second, which dwarfs the cost of one more module.
+pub const PART_STATEMENTS: usize = 4000;
+
 // Fusion.
 
 /// Fusing a view copies its body into every use, so a larger body is stored instead.

@@ -44,8 +44,8 @@ fn executable(
     let entries = session.chosen_entries(program, Purpose::Executable, &request.entries)?;
     let output = Output::new(request.output.as_deref().unwrap_or(stem.as_ref()), &session.modules)?;
     let linked = session.cached(request.cache, ("executable", &request.entries), |session| {
-        let object = executable_code(session, program, &entries, Format::Object)?;
-        session.link(&object, Artifact::Executable)
+        let objects = executable_code(session, program, &entries, Format::Object)?;
+        session.link(&objects, Artifact::Executable)
     })?;
     output::write_all(&[(&output, &linked, EXECUTABLE)])
 }
@@ -55,7 +55,7 @@ fn executable_code(
     program: &Program,
     entries: &[Entry],
     format: Format,
-) -> Result<Vec<u8>> {
+) -> Result<Vec<Vec<u8>>> {
     let compiled = session.compile(program, entries)?;
     let signatures: Vec<_> =
         entries.iter().map(|entry| entry.signature(program).encode()).collect();
@@ -90,5 +90,5 @@ fn text(session: &mut Session, program: &Program, names: &[String], emit: Emit) 
         Emit::Asm => Format::Assembly,
         _ => Format::LlvmIr,
     };
-    executable_code(session, program, &entries, format)
+    Ok(executable_code(session, program, &entries, format)?.concat())
 }

@@ -53,8 +53,8 @@ pub(super) fn build(
     let linked = session.cached(request.cache, key, |session| {
         let compiled = session.compile(program, &entries)?;
         let exports = Exports::Library { symbols: &symbols };
-        let object = session.generate(&compiled, exports, Format::Object)?;
-        session.link(&object, artifact)
+        let objects = session.generate(&compiled, exports, Format::Object)?;
+        session.link(&objects, artifact)
     })?;
     let mut files = vec![(&library, &linked[..], mode)];
     let header_text = interface.header();

@@ -39,9 +39,9 @@ pub(super) fn run(session: &mut Session, call: &Call) -> Result<()> {
             let compiled = session.compile(program, slice::from_ref(entry))?;
             let signatures = slice::from_ref(&signature);
             let exports = Exports::Program { signatures, has_main: false };
-            let object = session.generate(&compiled, exports, Format::Object)?;
+            let objects = session.generate(&compiled, exports, Format::Object)?;
             let symbols = &[PROGRAM_SYMBOL.to_owned()];
-            session.link(&object, Artifact::Shared { symbols, soname: None })
+            session.link(&objects, Artifact::Shared { symbols, soname: None })
         })?;
         let address = Loaded::new(&library)?.symbol(PROGRAM_SYMBOL)?;
         // SAFETY: this build of lszc made the library, in which the symbol is a `Program` whose

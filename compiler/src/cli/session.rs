@@ -148,7 +148,7 @@ impl<'a> Session<'a> {
         compiled: &Compiled,
         exports: Exports,
         format: Format,
-    ) -> Result<Vec<u8>> {
+    ) -> Result<Vec<Vec<u8>>> {
         let Self { source_name, cpu, sources, .. } = &*self;
         let (level, line_tables) = (self.flags.level, self.folder.as_deref());
         let request =
@@ -159,8 +159,8 @@ impl<'a> Session<'a> {
         Ok(code?)
     }
 
-    pub fn link(&mut self, object: &[u8], artifact: Artifact) -> Result<Vec<u8>> {
-        self.timed("link", |session| link::link(object, artifact, session.cpu.target()))
+    pub fn link(&mut self, objects: &[Vec<u8>], artifact: Artifact) -> Result<Vec<u8>> {
+        self.timed("link", |session| link::link(objects, artifact, session.cpu.target()))
     }
 
     /// The result of `make`, from the cache if `is_wanted`. Besides the sources and the flags, it

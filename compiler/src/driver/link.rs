@@ -19,7 +19,7 @@ pub(crate) enum Artifact<'a> {
     Object(&'a [String]),
 }
 
-const INPUTS: [&str; 2] = ["program.o", "runtime.o"];
+const RUNTIME: &str = "runtime.o";
 const FINAL_LINK: [&str; 6] = [
     "-static-libgcc",
     "-pthread",
@@ -47,23 +47,26 @@ const TRIM_SYMBOLS: [&str; 7] = [
 ];
 
 /// The bytes of the linked file, which needs only the C library.
-pub(crate) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<Vec<u8>> {
+pub(crate) fn link(objects: &[Vec<u8>], artifact: Artifact, target: Target) -> Result<Vec<u8>> {
     let complain = |error: io::Error| Error::Usage(bad_temporary_folder(&error));
     // Dropped after the folder, so that an interrupted link does not leave it behind.
     let _signals = Deferral::start();
     let folder = temporary_folder().map_err(Error::Usage)?;
-    let write = |name, bytes: &[u8]| fs::write(folder.path().join(name), bytes).map_err(complain);
+    let write =
+        |name: &str, bytes: &[u8]| fs::write(folder.path().join(name), bytes).map_err(complain);
     let list = |symbols: &[String], before: &str, after: &str| -> String {
         symbols.iter().map(|symbol| format!("{before}{symbol}{after}")).collect()
     };
     let run = |tool: Tool, words: &[&[&str]]| tool.run(target, folder.path(), &words.concat());
-    write(INPUTS[0], object)?;
-    write(INPUTS[1], toolchain::runtime(target)?)?;
+    let names: Vec<_> = (0..objects.len()).map(|part| format!("program{part}.o")).collect();
+    names.iter().zip(objects).try_for_each(|(name, object)| write(name, object))?;
+    write(RUNTIME, toolchain::runtime(target)?)?;
+    let inputs: Vec<_> = names.iter().map(String::as_str).chain([RUNTIME]).collect();
 
     match artifact {
         Artifact::Executable => {
             let link = |linker: &[&str]| {
-                run(Tool::Compiler, &[&INPUTS, &FINAL_LINK, linker, &["-pie", "-o", "linked"]])
+                run(Tool::Compiler, &[&inputs, &FINAL_LINK, linker, &["-pie", "-o", "linked"]])
             };
             // gold links the runtime in about half the time, but not every system has it.
             if target != Target::X86_64 || link(&["-fuse-ld=gold"]).is_err() {
@@ -77,12 +80,12 @@ pub(crate) fn link(object: &[u8], artifact: Artifact, target: Target) -> Result<
             // Not by `-Wl`, which would split the name at a comma.
             let naming = soname.map(|name| format!("-soname={name}"));
             let naming: Vec<_> = naming.iter().flat_map(|word| ["-Xlinker", word]).collect();
-            run(Tool::Compiler, &[&INPUTS, &FINAL_LINK, &shared, &naming])?;
+            run(Tool::Compiler, &[&inputs, &FINAL_LINK, &shared, &naming])?;
         }
         Artifact::Static(symbols) | Artifact::Object(symbols) => {
             write("roots", list(symbols, "--undefined=", "\n").as_bytes())?;
             write("exports", list(symbols, "", "\n").as_bytes())?;
-            run(Tool::Compiler, &[&INPUTS, &PARTIAL_LINK, &["-o", "joined.o"]])?;
+            run(Tool::Compiler, &[&inputs, &PARTIAL_LINK, &["-o", "joined.o"]])?;
             let is_archive = matches!(artifact, Artifact::Static(_));
             let member = if is_archive { "lsz.o" } else { "linked" };
             run(Tool::Objcopy, &[&TRIM_SYMBOLS, &["joined.o", member]])?;

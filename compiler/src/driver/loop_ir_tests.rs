@@ -96,9 +96,9 @@ impl Writer {
                 sources: &Default::default(),
                 line_tables: None,
             };
-            let object = llvm::generate(&module, &request, &mut Vec::new()).unwrap();
+            let objects = llvm::generate(&module, &request, &mut Vec::new()).unwrap();
             let library = Loaded::new(
-                &link(&object, Artifact::Shared { symbols, soname: None }, cpu.target()).unwrap(),
+                &link(&objects, Artifact::Shared { symbols, soname: None }, cpu.target()).unwrap(),
             )
             .unwrap();
             let addresses = symbols.each_ref().map(|symbol| library.symbol(symbol).unwrap());

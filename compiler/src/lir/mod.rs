@@ -13,6 +13,7 @@ mod cost;
 mod expr;
 mod late_loads;
 mod order;
+mod outline;
 mod print;
 mod products;
 #[cfg(test)]
@@ -26,10 +27,11 @@ pub use cost::CostModel;
 pub use expr::{Binary, Compare, Conversion, Expr, Unary};
 pub use late_loads::load_late;
 pub use order::store_early;
+pub use outline::outline;
 pub use print::{operation, print};
 pub use products::by_short_rows;
 pub use verify::verify;
-pub use walk::{prune, walk, walk_mut};
+pub use walk::{prune, size, walk, walk_mut};
 
 use crate::scalar::ScalarType;
 
@@ -38,7 +40,7 @@ crate::id!(Slot);
 crate::id!(FunctionId);
 crate::id!(ConstantId);
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Module {
     pub functions: Vec<Function>,
     /// Read-only data, aligned to 64 bytes.
@@ -55,7 +57,7 @@ pub struct Module {
     pub counts_stores: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Constant {
     pub name: String,
     pub bytes: Vec<u8>,
@@ -63,7 +65,7 @@ pub struct Constant {
 
 /// Pointer parameters do not alias: memory that is written through one is reached through no other.
 /// The same holds for the pointers that a [`Stmt::Parallel`] body captures.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Function {
     /// The source name and static sizes, as in `fft.n=32`. Several functions may share one.
     pub name: String,
@@ -75,6 +77,10 @@ pub struct Function {
     pub slots: Vec<Type>,
     /// Whether it is on a cycle of calls, and so must check for stack overflow on entry.
     pub is_recursive: bool,
+    /// Whether [`outline`] made it, so that it must not be inlined again.
+    pub is_outlined: bool,
+    /// The pointer parameters that may alias after all. Only an outlined function has any.
+    pub aliased: Vec<Value>,
 }
 
 impl Function {
@@ -158,7 +164,7 @@ pub struct Type {
 
 pub type Block = Vec<Stmt>;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Stmt {
     Let(Value, Expr),
     Set(Slot, Value),
@@ -273,7 +279,7 @@ pub enum Stmt {
 }
 
 /// The operations on channels. Each comment starts with the operation's arguments.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum ChannelCall {
     /// `bytes`: allocates a message of that size. A message that is never sent serves as both
     /// endpoints of a new channel.

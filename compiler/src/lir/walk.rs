@@ -25,6 +25,26 @@ impl Expr {
             }
         }
     }
+
+    fn each_operand_mut(&mut self, visit: &mut impl FnMut(&mut Value)) {
+        match self {
+            Self::Literal(_) | Self::Get(_) | Self::Constant(_) | Self::Stack(_) | Self::Mark => {}
+            Self::Unary(_, a) | Self::Convert(_, a) | Self::Any(a) | Self::FirstLane(a) => visit(a),
+            Self::Allocate(a) | Self::AllocatedSince(a) | Self::Reload(a, _) => visit(a),
+            Self::Binary(_, a, b) | Self::Compare(_, a, b) | Self::Shuffle(a, b, _) => {
+                [a, b].into_iter().for_each(visit);
+            }
+            Self::Extract(a, b) | Self::Offset { base: a, index: b, .. } => {
+                [a, b].into_iter().for_each(visit);
+            }
+            Self::Fma(a, b, c) | Self::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
+            Self::Math(_, operands) => operands.iter_mut().for_each(visit),
+            Self::Load { address, mask } => [address].into_iter().chain(mask).for_each(visit),
+            Self::Gather { base, offsets, mask } => {
+                [base, offsets].into_iter().chain(mask).for_each(visit);
+            }
+        }
+    }
 }
 
 impl Stmt {
@@ -83,6 +103,41 @@ impl Stmt {
         }
     }
 
+    /// Visits its own operands and the values that it defines.
+    pub fn each_value_mut(&mut self, visit: &mut impl FnMut(&mut Value)) {
+        match self {
+            Self::Let(value, expr) => {
+                expr.each_operand_mut(visit);
+                visit(value);
+            }
+            Self::Set(_, a) | Self::Release(a) | Self::Prefetch { address: a, .. } => visit(a),
+            Self::If { condition: a, .. } | Self::Repeat { again: a, .. } => visit(a),
+            Self::Print { value, .. } => visit(value),
+            Self::Store { address, value, mask } => {
+                [address, value].into_iter().chain(mask).for_each(visit);
+            }
+            Self::Scatter { base, offsets, value, mask } => {
+                [base, offsets, value].into_iter().chain(mask).for_each(visit);
+            }
+            Self::Move { to, from, bytes } => [to, from, bytes].into_iter().for_each(visit),
+            Self::For { index, start, end, .. } => [index, start, end].into_iter().for_each(visit),
+            Self::Parallel { count, work, start, end, .. } => {
+                [count, work, start, end].into_iter().for_each(visit);
+            }
+            Self::Table { address, keys, bytes, .. } => {
+                [address, bytes].into_iter().chain(keys).for_each(visit);
+            }
+            Self::Call { results, arguments, .. } => {
+                arguments.iter_mut().chain(results).for_each(visit);
+            }
+            Self::Fail { values, .. } => values.iter_mut().for_each(visit),
+            Self::Heap { result, arguments, .. } | Self::Channel { result, arguments, .. } => {
+                arguments.iter_mut().chain([result]).for_each(visit);
+            }
+            Self::Note(_) | Self::Rare | Self::Apart(_) => {}
+        }
+    }
+
     pub fn blocks(&self) -> Vec<&Block> {
         match self {
             Self::If { then, otherwise, .. } => vec![then, otherwise],
@@ -121,6 +176,13 @@ pub fn walk_mut(block: &mut Block, visit: &mut impl FnMut(&mut Stmt)) {
             stmt.blocks_mut().into_iter().for_each(|inner| walk_mut(inner, visit))
         });
     }
+}
+
+/// The number of statements, at any depth, that are not notes.
+pub fn size(block: &[Stmt]) -> usize {
+    let mut size = 0;
+    walk(block, &mut |stmt| size += usize::from(!matches!(stmt, Stmt::Note(_))));
+    size
 }
 
 /// Eliminates dead code. `live` starts as the values that are needed after the block, and gains the

@@ -1,7 +1,50 @@
 //! What code generation must know of the loop IR before it translates it.
 
-use crate::lir::{Expr, Function, FunctionId, Module, Stmt, Value, walk};
+use super::parts::Parts;
+use crate::lir::{ChannelCall, Expr, Function, FunctionId, Module, Stmt, Value, walk};
 use rustc_hash::{FxHashMap, FxHashSet};
+
+/// What every part of a module is translated from.
+pub(super) struct Whole<'a> {
+    pub module: &'a Module,
+    pub parts: Parts,
+    pub stack_usage: StackUsage,
+    /// A task caches the table that each site found last, with its keys. This gives the word offset
+    /// of that cache entry, by the site and its number of keys.
+    pub last_hits: FxHashMap<(u32, usize), usize>,
+    pub last_hit_words: usize,
+    pub prints: bool,
+    /// Whether entries must join their threads and free the heap before they return.
+    pub needs_join: bool,
+}
+
+impl<'a> Whole<'a> {
+    pub fn new(module: &'a Module, parts: Parts) -> Self {
+        let (last_hits, last_hit_words) = lay_out_last_hits(module);
+        let (mut prints, mut needs_join) = (false, false);
+        for function in &module.functions {
+            walk(&function.body, &mut |stmt| {
+                prints |= matches!(stmt, Stmt::Print { .. });
+                needs_join |= matches!(stmt, Stmt::Channel { .. } | Stmt::Heap { .. });
+            });
+        }
+        let stack_usage = StackUsage::of(module);
+        Self { module, parts, stack_usage, last_hits, last_hit_words, prints, needs_join }
+    }
+}
+
+/// The functions that it calls or starts a thread in, with repeats.
+pub(super) fn callees(function: &Function) -> Vec<FunctionId> {
+    let mut callees = Vec::new();
+    walk(&function.body, &mut |stmt| {
+        if let Stmt::Call { function, .. }
+        | Stmt::Channel { call: ChannelCall::Fork(function), .. } = stmt
+        {
+            callees.push(*function);
+        }
+    });
+    callees
+}
 
 /// The values that a block uses and does not define, sorted by number.
 pub(super) fn free_values(block: &[Stmt]) -> Vec<Value> {
@@ -16,17 +59,9 @@ pub(super) fn free_values(block: &[Stmt]) -> Vec<Value> {
     used
 }
 
-pub(super) fn prints(module: &Module) -> bool {
-    let mut found = false;
-    for function in &module.functions {
-        walk(&function.body, &mut |stmt| found |= matches!(stmt, Stmt::Print { .. }));
-    }
-    found
-}
-
 /// Lays out a task's cache of tables: for each site, a word for the table that it found last and
 /// one for each key. Gives each site's offset, and the total number of words.
-pub(super) fn lay_out_last_hits(module: &Module) -> (FxHashMap<(u32, usize), usize>, usize) {
+fn lay_out_last_hits(module: &Module) -> (FxHashMap<(u32, usize), usize>, usize) {
     let (mut places, mut words) = (FxHashMap::default(), 0);
     for function in &module.functions {
         walk(&function.body, &mut |stmt| {
@@ -50,7 +85,7 @@ const MOST_SPILLED_BYTES: usize = 32 << 10;
 pub(super) struct StackUsage(Vec<Option<usize>>);
 
 impl StackUsage {
-    pub fn of(module: &Module) -> Self {
+    fn of(module: &Module) -> Self {
         let frames: Vec<_> = module.functions.iter().map(frame_bytes).collect();
         let mut needs = Self(vec![None; frames.len()]);
         for id in (0..frames.len()).map(FunctionId::new) {

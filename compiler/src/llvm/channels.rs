@@ -3,18 +3,7 @@
 use super::Result;
 use super::function::Emitter;
 use super::unit::{Val, function_type};
-use crate::lir::{self, ChannelCall, FunctionId, HeapCall, Module, Stmt, Value};
-
-/// Whether entries must join their threads and free the heap before they return.
-pub(super) fn needs_join(module: &Module) -> bool {
-    let mut found = false;
-    for function in &module.functions {
-        lir::walk(&function.body, &mut |stmt| {
-            found |= matches!(stmt, Stmt::Channel { .. } | Stmt::Heap { .. })
-        });
-    }
-    found
-}
+use crate::lir::{ChannelCall, FunctionId, HeapCall, Value};
 
 impl<'c> Emitter<'_, 'c> {
     pub fn channel(
@@ -64,10 +53,10 @@ impl<'c> Emitter<'_, 'c> {
         let ty = function_type(unit.status_type(), &[unit.pointer_type(); 2]);
         let start = unit.add_function(&format!("{}.start", source.name), ty);
         // If it were inlined, its stack frame would be set up before the stack is checked.
-        unit.add_attribute(unit.functions[id.index()], "noinline");
+        unit.add_attribute(unit.function(id), "noinline");
         let inner = Emitter::new(unit, source, start);
-        inner.check_stack(unit.stack_usage.bytes(id))?;
-        let returned = inner.call(unit.functions[id.index()], &start.get_params())?;
+        inner.check_stack(unit.whole.stack_usage.bytes(id))?;
+        let returned = inner.call(unit.function(id), &start.get_params())?;
         let status =
             inner.builder.build_extract_value(returned.into_struct_value(), 0, "status")?;
         inner.return_status(status.into_int_value())?;

@@ -2,9 +2,9 @@
 //!
 //! These functions use only the baseline processor, so they can report one that lacks a feature.
 
+use super::Result;
 use super::function::{Emitter, call, call_site};
 use super::unit::{Unit, Val, function_type};
-use super::{Result, analysis};
 use crate::lir::{Failure, FunctionId};
 use inkwell::builder::Builder;
 use inkwell::module::Linkage;
@@ -26,8 +26,7 @@ pub enum Exports<'a> {
 
 pub(super) fn define(unit: &Unit, exports: &Exports) -> Result<()> {
     let context_functions = [context_new(unit)?, context_free(unit)?, last_error(unit)?];
-    let prints = analysis::prints(unit.source);
-    let entries = unit.source.entries.iter().map(|&entry| c_entry(unit, entry, prints));
+    let entries = unit.source.entries.iter().map(|&entry| c_entry(unit, entry));
     let entries = entries.collect::<Result<Vec<_>>>()?;
     match *exports {
         Exports::Library { symbols } => {
@@ -81,7 +80,8 @@ fn forward<'c>(
 }
 
 fn context_new<'c>(unit: &Unit<'c>) -> Result<FunctionValue<'c>> {
-    let more = [unit.last_hit_words, unit.cpu.features() as usize].map(|n| unit.word(n).into());
+    let more =
+        [unit.whole.last_hit_words, unit.cpu.features() as usize].map(|n| unit.word(n).into());
     forward(unit, "context_new", &[unit.context.i32_type().into()], &more, unit.pointer_type())
 }
 
@@ -113,8 +113,8 @@ fn main<'c>(unit: &Unit<'c>, program: GlobalValue<'c>) -> Result<()> {
 
 /// Wraps an entry in the C calling convention. A context has its task as its first field, so one
 /// pointer serves as both.
-fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<FunctionValue<'c>> {
-    let (source, entry) = (&unit.source.functions[id.index()], unit.functions[id.index()]);
+fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId) -> Result<FunctionValue<'c>> {
+    let (source, entry) = (&unit.source.functions[id.index()], unit.function(id));
     // If it were inlined, its stack frame would be set up before the stack is checked.
     unit.add_attribute(entry, "noinline");
     let params: Vec<_> = entry.get_param_iter().map(|param| param.get_type()).collect();
@@ -128,16 +128,16 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<Function
     let has_no_context = emitter.builder.build_is_null(emitter.task, "")?;
     emitter.return_status_if(has_no_context, unit.int32(Failure::BadInput as u32))?;
     let may_recurse = unit.source.functions.iter().any(|function| function.is_recursive);
-    if may_recurse || unit.stack_usage.bytes(id) > UNCHECKED_STACK_BYTES {
-        switch_stack_if_short(&emitter, function, unit.stack_usage.bytes(id))?;
+    if may_recurse || unit.whole.stack_usage.bytes(id) > UNCHECKED_STACK_BYTES {
+        switch_stack_if_short(&emitter, function, unit.whole.stack_usage.bytes(id))?;
     }
     emitter.propagate_failure(emitter.call_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
-    if super::channels::needs_join(unit.source) {
+    if unit.whole.needs_join {
         status = emitter.call_runtime("join", unit.status_type(), &[status])?;
     }
-    if prints {
+    if unit.whole.prints {
         status = emitter.call_runtime("flush", unit.status_type(), &[status])?;
     }
     emitter.return_status(status.into_int_value())?;

@@ -3,6 +3,7 @@
 //! A slot is an `alloca` that LLVM promotes. A function returns a status before its results, and
 //! a caller returns at once any status but 0.
 
+use super::chains::Chains;
 use super::names::Names;
 use super::unit::{Unit, Val};
 use super::{Result, error};
@@ -12,8 +13,11 @@ use inkwell::IntPredicate;
 use inkwell::basic_block::BasicBlock;
 use inkwell::builder::Builder;
 use inkwell::intrinsics::Intrinsic;
+use inkwell::llvm_sys::core::LLVMBuildFreeze;
 use inkwell::types::{BasicType, BasicTypeEnum};
-use inkwell::values::{BasicValue, CallSiteValue, FunctionValue, IntValue, PointerValue};
+use inkwell::values::{
+    AsValueRef, BasicValue, CallSiteValue, FunctionValue, IntValue, PointerValue,
+};
 use rustc_hash::FxHashMap;
 
 /// How much likelier a fast path is than its slow one.
@@ -33,13 +37,14 @@ pub(super) struct Emitter<'u, 'c> {
     values: FxHashMap<Value, Val<'c>>,
     slots: FxHashMap<Slot, PointerValue<'c>>,
     names: Names,
+    chains: Chains,
     /// Where the function starts in the source, if it has a line table.
     start: Option<Span>,
 }
 
 pub(super) fn define(unit: &Unit, id: FunctionId) -> Result<()> {
     let source = &unit.source.functions[id.index()];
-    let mut emitter = Emitter::new(unit, source, unit.functions[id.index()]);
+    let mut emitter = Emitter::new(unit, source, unit.function(id));
     emitter.body(id).map_err(|cause| error(format!("in `{}`: {cause}", source.name)))
 }
 
@@ -54,13 +59,25 @@ impl<'u, 'c> Emitter<'u, 'c> {
         builder.position_at_end(start);
         let task = function.get_params()[0].into_pointer_value();
         task.set_name("task");
-        let (values, slots, names) = Default::default();
+        let (values, slots, names, chains) = Default::default();
         let start = unit.lines.as_ref().and_then(|lines| {
             let start = source.values.iter().find_map(|value| value.span)?;
             builder.set_current_debug_location(lines.start(function, start));
             Some(start)
         });
-        Self { unit, source, builder, task, function, entry_builder, values, slots, names, start }
+        Self {
+            unit,
+            source,
+            builder,
+            task,
+            function,
+            entry_builder,
+            values,
+            slots,
+            names,
+            chains,
+            start,
+        }
     }
 
     /// Attributes the instructions that follow to the source line of this value.
@@ -77,7 +94,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
         let source = self.source;
         self.bind_params(&source.params)?;
         if source.is_recursive {
-            self.check_stack(self.unit.stack_usage.bytes(id))?;
+            self.check_stack(self.unit.whole.stack_usage.bytes(id))?;
         }
         self.block(&source.body)?;
         let results = [vec![self.unit.int32(0).into()], self.get_all(&source.results)?].concat();
@@ -87,6 +104,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
 
     /// Binds `values` to the function's parameters, skipping the task.
     pub fn bind_params(&mut self, values: &[Value]) -> Result<()> {
+        values.iter().for_each(|&value| self.chains.start(value));
         let params = self.function.get_params().into_iter().skip(1);
         values.iter().zip(params).try_for_each(|(&value, param)| self.bind(value, param))
     }
@@ -100,6 +118,9 @@ impl<'u, 'c> Emitter<'u, 'c> {
             info.name.as_ref().filter(|_| !llvm.is_const() && llvm.get_name().is_empty())
         {
             llvm.set_name(&self.names.fresh(name));
+        }
+        if llvm.is_const() {
+            self.chains.start(value);
         }
         self.values.insert(value, llvm);
         Ok(())
@@ -170,7 +191,10 @@ impl<'u, 'c> Emitter<'u, 'c> {
                 if !matches!(expr, Expr::Literal(_) | Expr::Constant(_)) {
                     self.set_location(*value);
                 }
-                let llvm = self.expr(expr, self.type_of(*value))?;
+                let mut llvm = self.expr(expr, self.type_of(*value))?;
+                if self.chains.breaks_at(*value, expr, self.type_of(*value)) {
+                    llvm = self.freeze(llvm);
+                }
                 if let Expr::Get(slot) = *expr {
                     self.name_slot(slot, *value);
                 }
@@ -233,7 +257,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
             Expr::Reload(address, _) => self.reload(address, ty),
             Expr::Load { address, mask } => self.load(address, mask, ty),
             Expr::Gather { base, offsets, mask } => self.gather(base, offsets, mask, ty),
-            Expr::Constant(id) => Ok(self.unit.constants[id.index()].into()),
+            Expr::Constant(id) => Ok(self.unit.constant_array(id).into()),
             Expr::Stack(bytes) => self.stack_buffer(bytes),
             Expr::Allocate(bytes) => self.allocate(self.int(bytes)?),
             Expr::Mark => self.frames_top(),
@@ -241,6 +265,12 @@ impl<'u, 'c> Emitter<'u, 'c> {
                 self.call_runtime("allocated_since", self.unit.word_type(), &[self.get(mark)?])
             }
         }
+    }
+
+    fn freeze(&self, value: Val<'c>) -> Val<'c> {
+        let (builder, value) = (self.builder.as_mut_ptr(), value.as_value_ref());
+        // SAFETY: the builder is positioned and the value is live. inkwell has no form for this.
+        unsafe { Val::new(LLVMBuildFreeze(builder, value, c"".as_ptr())) }
     }
 
     /// The address of a slot. It starts as 0, since a masked-off lane may read it before it is set.
@@ -345,7 +375,7 @@ impl<'u, 'c> Emitter<'u, 'c> {
     ) -> Result<()> {
         results.first().inspect(|&&result| self.set_location(result));
         let arguments = [vec![self.task.into()], self.get_all(arguments)?].concat();
-        let returned = self.call(self.unit.functions[id.index()], &arguments)?.into_struct_value();
+        let returned = self.call(self.unit.function(id), &arguments)?.into_struct_value();
         self.propagate_failure(self.builder.build_extract_value(returned, 0, "status")?)?;
         for (&result, place) in results.iter().zip(1..) {
             self.bind(result, self.builder.build_extract_value(returned, place, "")?)?;

@@ -5,7 +5,9 @@
 
 mod analysis;
 mod arithmetic;
+mod chains;
 mod channels;
+mod clock;
 mod cpu;
 mod exports;
 mod frames;
@@ -17,11 +19,13 @@ mod long_blocks;
 mod memory;
 mod names;
 mod parallel;
+mod parts;
 mod runtime;
 mod spills;
 mod tables;
 mod target;
 mod unit;
+mod workers;
 
 pub use cpu::Cpu;
 pub use exports::{Exports, PROGRAM_SYMBOL};
@@ -30,11 +34,15 @@ pub use target::Target;
 use crate::lir;
 use crate::options::OptLevel;
 use crate::source::Sources;
+use analysis::Whole;
+use clock::{Clock, Step};
 use inkwell::OptimizationLevel;
 use inkwell::context::Context;
+use inkwell::module::Module;
 use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{CodeModel, FileType, RelocMode, TargetMachine, TargetTriple};
-use std::time::{Duration, Instant};
+use parts::Parts;
+use std::time::Duration;
 use unit::Unit;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,57 +84,94 @@ pub struct Request<'a> {
     pub line_tables: Option<&'a str>,
 }
 
+/// Gives one listing, or an object file for each part of the module.
 pub fn generate(
     module: &lir::Module,
     request: &Request,
     timings: &mut Vec<(&'static str, Duration)>,
-) -> Result<Vec<u8>> {
-    let mut since = Instant::now();
-    let mut lap =
-        |step| timings.push((step, std::mem::replace(&mut since, Instant::now()).elapsed()));
+) -> Result<Vec<Vec<u8>>> {
+    let clock = Clock::start();
+    let module = lir::outline(module, request.line_tables.is_none());
+    let parts = Parts::of(&module);
+    let parts = if request.format == Format::Object { parts } else { parts.joined() };
+    let whole = Whole::new(&module, parts);
+    let files = match request.format {
+        Format::RawLlvmIr | Format::LlvmIr => vec![listing(&whole, request, &clock)?],
+        Format::Assembly => machine_code(&whole, request, FileType::Assembly, &clock)?,
+        Format::Object => machine_code(&whole, request, FileType::Object, &clock)?,
+    };
+    timings.extend(clock.steps());
+    Ok(files)
+}
 
-    let machine = target_machine(request.cpu, request.level)?;
-    let context = Context::create();
-    let unit = Unit::new(&context, module, request, &machine);
-    for id in (0..module.functions.len()).map(lir::FunctionId::new) {
-        function::define(&unit, id)?;
+fn machine_code(
+    whole: &Whole,
+    request: &Request,
+    file_type: FileType,
+    clock: &Clock,
+) -> Result<Vec<Vec<u8>>> {
+    let (cpu, level) = (request.cpu, request.level);
+    let machine = target_machine(cpu, level)?;
+    let translate = |part, context| {
+        clock.time(Step::Translate, || {
+            let unit = Unit::new(context, whole, request, &machine);
+            translate(&unit, part, request)?;
+            drop(unit.lines);
+            Ok(unit.module)
+        })
+    };
+    let compile = |module: &Module| {
+        // A target machine serves one thread.
+        let machine = new_target_machine(cpu, level)?;
+        clock.time(Step::Optimise, || optimise(module, &machine, level))?;
+        let code = clock.time(Step::Emit, || machine.write_to_memory_buffer(module, file_type));
+        Ok(code.map_err(error)?.as_slice().to_vec())
+    };
+    // SAFETY: all of the unit but its module is dropped before `translate` returns.
+    unsafe { workers::run(whole.parts.members.len(), translate, compile) }
+}
+
+fn listing(whole: &Whole, request: &Request, clock: &Clock) -> Result<Vec<u8>> {
+    let (machine, context) = (target_machine(request.cpu, request.level)?, Context::create());
+    let unit = Unit::new(&context, whole, request, &machine);
+    // The symbols are taken now, as LLVM's passes may delete their globals.
+    let symbol = |id| unit.constant_array(id).get_name().to_string_lossy().into_owned();
+    let symbols = (0..whole.module.constants.len()).map(lir::ConstantId::new).map(symbol);
+    let listing = listing::Listing {
+        sources: request.sources,
+        tables: symbols.zip(lir::constant_elements(whole.module)).collect(),
+        keeps_line_tables: request.line_tables.is_some(),
+    };
+    clock.time(Step::Translate, || translate(&unit, 0, request))?;
+    if request.format == Format::LlvmIr {
+        clock.time(Step::Optimise, || optimise(&unit.module, &machine, request.level))?;
     }
-    exports::define(&unit, &request.exports)?;
+    Ok(listing.print(&unit.module).into())
+}
+
+fn translate(unit: &Unit, part: usize, request: &Request) -> Result<()> {
+    let Parts { members, exporter, .. } = &unit.whole.parts;
+    // These come before the functions that translation adds, and so have the plainer names.
+    members[part].iter().for_each(|&id| _ = unit.function(id));
+    members[part].iter().try_for_each(|&id| function::define(unit, id))?;
+    if part == *exporter {
+        exports::define(unit, &request.exports)?;
+    }
     unit.lines.iter().for_each(lines::Lines::finish);
-    unit.module.verify().map_err(error)?;
-    lap("translate to LLVM");
-    if request.format == Format::RawLlvmIr {
-        return Ok(listing(&unit, request));
-    }
+    Ok(())
+}
 
+fn optimise(module: &Module, machine: &TargetMachine, level: OptLevel) -> Result<()> {
+    module.verify().map_err(error)?;
     let options = PassBuilderOptions::create();
     options.set_loop_vectorization(false);
     options.set_loop_slp_vectorization(false);
     options.set_loop_interleaving(false);
     options.set_loop_unrolling(false);
-    unit.module.run_passes(passes(request.level), &machine, options).map_err(error)?;
-    long_blocks::cut(&unit.module);
-    spills::align(&unit.module, &machine.get_target_data());
-    lap("optimise in LLVM");
-
-    let file_type = match request.format {
-        Format::RawLlvmIr | Format::LlvmIr => return Ok(listing(&unit, request)),
-        Format::Assembly => FileType::Assembly,
-        Format::Object => FileType::Object,
-    };
-    let buffer = machine.write_to_memory_buffer(&unit.module, file_type).map_err(error)?;
-    lap("emit machine code");
-    Ok(buffer.as_slice().to_vec())
-}
-
-fn listing(unit: &Unit, request: &Request) -> Vec<u8> {
-    let symbols = unit.constant_symbols.iter().cloned();
-    let listing = listing::Listing {
-        sources: request.sources,
-        tables: symbols.zip(lir::constant_elements(unit.source)).collect(),
-        keeps_line_tables: request.line_tables.is_some(),
-    };
-    listing.print(&unit.module).into()
+    module.run_passes(passes(level), machine, options).map_err(error)?;
+    long_blocks::cut(module);
+    spills::align(module, &machine.get_target_data());
+    Ok(())
 }
 
 fn set_llvm_options() {
@@ -150,6 +195,11 @@ fn set_llvm_options() {
 fn target_machine(cpu: &Cpu, level: OptLevel) -> Result<TargetMachine> {
     set_llvm_options();
     cpu.target().initialise();
+    new_target_machine(cpu, level)
+}
+
+/// For a target that is initialised already.
+fn new_target_machine(cpu: &Cpu, level: OptLevel) -> Result<TargetMachine> {
     let (triple, baseline) = (TargetTriple::create(cpu.target().triple()), cpu.target().baseline());
     let effort = match level {
         OptLevel::O0 => OptimizationLevel::None,

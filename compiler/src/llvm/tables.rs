@@ -26,7 +26,7 @@ impl<'c> Emitter<'_, 'c> {
         fill: &[Stmt],
     ) -> Result<()> {
         let unit = self.unit;
-        let word = unit.last_hits[&(site, keys.len())];
+        let word = unit.whole.last_hits[&(site, keys.len())];
         let [find, build, after] =
             ["find.table", "fill.table", "have.table"].map(|name| self.new_block(name));
         let (last, is_miss) = self.last_hit(word, keys)?;

@@ -1,20 +1,21 @@
 //! One LLVM module: its types, constants and function declarations.
 
-use super::analysis::{self, StackUsage};
+use super::analysis::Whole;
 use super::lines::Lines;
 use super::{Cpu, Format, Request};
 use crate::lir::{self, Element, Type};
 use crate::source::Sources;
-use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::context::Context;
+use inkwell::llvm_sys::core::LLVMContextSetDiscardValueNames;
 use inkwell::module::{Linkage, Module};
 use inkwell::targets::TargetMachine;
 use inkwell::types::{BasicType, BasicTypeEnum, FunctionType, VectorType};
 use inkwell::values::{
     BasicValue, BasicValueEnum, FunctionValue, GlobalValue, IntValue, PointerValue,
 };
-use rustc_hash::FxHashMap;
+use inkwell::{AddressSpace, GlobalVisibility};
+use std::cell::OnceCell;
 
 pub(super) type Val<'c> = BasicValueEnum<'c>;
 
@@ -25,22 +26,15 @@ pub(super) const ALIGNMENT: u32 = 64;
 
 pub(super) struct Unit<'c> {
     pub context: &'c Context,
+    pub whole: &'c Whole<'c>,
     pub source: &'c lir::Module,
     pub cpu: &'c Cpu,
     pub sources: &'c Sources,
     /// Present under `-g`, and for a listing, which finds its comments by line tables.
     pub lines: Option<Lines<'c>>,
-    /// The declaration of each function. It takes the task and then its parameters, and returns a
-    /// status and then its results.
-    pub functions: Vec<FunctionValue<'c>>,
-    pub constants: Vec<PointerValue<'c>>,
-    /// The symbol of each constant, which outlives a global that LLVM's passes delete.
-    pub constant_symbols: Vec<String>,
-    pub stack_usage: StackUsage,
-    /// A task caches the table that each site found last, with its keys. This gives the word offset
-    /// of that cache entry, by the site and its number of keys.
-    pub last_hits: FxHashMap<(u32, usize), usize>,
-    pub last_hit_words: usize,
+    /// Each is added when it is first used, since a part needs only some of them.
+    functions: Vec<OnceCell<FunctionValue<'c>>>,
+    constants: Vec<OnceCell<GlobalValue<'c>>>,
     /// This field is last so that it is dropped after `lines`, which refers to it.
     pub module: Module<'c>,
 }
@@ -48,47 +42,73 @@ pub(super) struct Unit<'c> {
 impl<'c> Unit<'c> {
     pub fn new(
         context: &'c Context,
-        source: &'c lir::Module,
+        whole: &'c Whole<'c>,
         request: &Request<'c>,
         machine: &TargetMachine,
     ) -> Self {
         let module = context.create_module(request.source_name);
         module.set_triple(&machine.get_triple());
         module.set_data_layout(&machine.get_target_data().get_data_layout());
-        let (last_hits, last_hit_words) = analysis::lay_out_last_hits(source);
+        if request.format == Format::Object {
+            // SAFETY: the context is live. Only people read the names, and they take time to keep.
+            unsafe { LLVMContextSetDiscardValueNames(context.raw(), 1) };
+        }
         let is_listed = matches!(request.format, Format::RawLlvmIr | Format::LlvmIr);
         let needs_lines = is_listed || request.line_tables.is_some();
-        let mut unit = Self {
+        Self {
             lines: needs_lines.then(|| Lines::new(context, &module, request)),
             sources: request.sources,
-            constant_symbols: Vec::new(),
             context,
             module,
-            source,
+            whole,
+            source: whole.module,
             cpu: request.cpu,
-            functions: Vec::new(),
-            constants: Vec::new(),
-            stack_usage: StackUsage::of(source),
-            last_hits,
-            last_hit_words,
-        };
-        unit.functions = source.functions.iter().map(|function| unit.declare(function)).collect();
-        for constant in &source.constants {
-            let global =
-                unit.constant(&constant.name, &context.const_string(&constant.bytes, false));
-            global.set_alignment(ALIGNMENT);
-            unit.constant_symbols.push(global.get_name().to_string_lossy().into_owned());
-            unit.constants.push(global.as_pointer_value());
+            functions: vec![OnceCell::new(); whole.module.functions.len()],
+            constants: vec![OnceCell::new(); whole.module.constants.len()],
         }
-        unit
     }
 
-    fn declare(&self, function: &lir::Function) -> FunctionValue<'c> {
-        let type_of = |value: &lir::Value| self.ty(function.values[value.index()].ty);
+    /// The declaration of a function. It takes the task and then its parameters, and returns a
+    /// status and then its results.
+    pub fn function(&self, id: lir::FunctionId) -> FunctionValue<'c> {
+        *self.functions[id.index()].get_or_init(|| self.declare(id))
+    }
+
+    fn declare(&self, id: lir::FunctionId) -> FunctionValue<'c> {
+        let (source, is_shared) =
+            (&self.source.functions[id.index()], self.whole.parts.is_shared[id.index()]);
+        let type_of = |value: &lir::Value| self.ty(source.type_of(*value));
         let mut results = vec![self.status_type()];
-        results.extend(function.results.iter().map(type_of));
-        let params: Vec<_> = function.params.iter().map(type_of).collect();
-        self.add_task_function(&function.name, &params, self.context.struct_type(&results, false))
+        results.extend(source.results.iter().map(type_of));
+        let params: Vec<_> = source.params.iter().map(type_of).collect();
+        // Every part must arrive at one symbol, so LLVM may not have to make it distinct.
+        let number = if is_shared { format!(".f{}", id.index()) } else { String::new() };
+        let (name, results) =
+            (source.name.clone() + &number, self.context.struct_type(&results, false));
+        let function = self.add_task_function(&name, &params, results);
+        for (_, position) in source.params.iter().zip(1..).filter(|p| source.aliased.contains(p.0))
+        {
+            let noalias = Attribute::get_named_enum_kind_id("noalias");
+            function.remove_enum_attribute(AttributeLoc::Param(position), noalias);
+        }
+        if is_shared {
+            function.set_linkage(Linkage::External);
+            function.as_global_value().set_visibility(GlobalVisibility::Hidden);
+        }
+        if is_shared || source.is_outlined {
+            self.add_attribute(function, "noinline");
+        }
+        function
+    }
+
+    pub fn constant_array(&self, id: lir::ConstantId) -> PointerValue<'c> {
+        let add = || {
+            let lir::Constant { name, bytes } = &self.source.constants[id.index()];
+            let global = self.constant(name, &self.context.const_string(bytes, false));
+            global.set_alignment(ALIGNMENT);
+            global
+        };
+        self.constants[id.index()].get_or_init(add).as_pointer_value()
     }
 
     /// Declares an internal function that takes the task first, may use every feature of the chosen
