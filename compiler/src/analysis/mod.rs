@@ -1,6 +1,7 @@
 //! Questions about the IR, each answered in one place. Nothing here changes it or knows the machine.
 
 pub mod access;
+pub mod bounds;
 pub mod cancellation;
 pub mod labels;
 pub mod passes;

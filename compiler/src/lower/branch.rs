@@ -1,13 +1,14 @@
 //! Branches and loops that keep their order. A condition that differs between lanes is a mask.
 
+use super::bounds::Narrowed;
 use super::carry::{Cells, Start};
 use super::code::{BOOL, Structured};
+use super::pieces::Stretch;
 use super::scan::Scan;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer, closures, empty};
 use crate::ir::{Op, Region, Stmt, Var};
 use crate::lir::{self, Binary, Slot, Type, Unary};
-use crate::tuning::UNKNOWN_TRIPS;
 use std::cell::RefCell;
 
 /// The innermost `loop`, to whose next round a branch may jump.
@@ -265,8 +266,17 @@ impl<'a> Writer<'a, '_> {
                 cells.write(this, &wanted, &next)?;
                 cells.end_round(this, None)
             };
-            let rounds = self.counting(&Addr::default(), &length, UNKNOWN_TRIPS, round)?;
-            rounds.into_iter().for_each(|rounds| cells.push_loop(self, rounds));
+            let over = |this: &mut Self, (), stretch: &Stretch, _| {
+                let rounds = this.counting(&stretch.start, &stretch.end, stretch.trips, round)?;
+                rounds.into_iter().for_each(|rounds| cells.push_loop(this, rounds));
+                Ok(())
+            };
+            let length = self.code.combine(Binary::Max, &length, &Addr::default());
+            let whole = Stretch::new(Addr::default(), length);
+            match (!cells.has_arrays()).then(|| Narrowed::of(self, stmt, &whole)).flatten() {
+                Some(narrowed) => narrowed.fold(self, (), over)?,
+                None => over(self, (), &whole, true)?,
+            }
             first = cells.read(self)?;
         }
         Ok(first.into_iter().chain(filled).collect())

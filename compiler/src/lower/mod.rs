@@ -7,6 +7,7 @@
 
 mod arrays;
 mod bands;
+mod bounds;
 mod branch;
 mod build;
 mod call;

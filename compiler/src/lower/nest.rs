@@ -1,5 +1,6 @@
 //! Nested reductions with one operator share an accumulator, and their loops may be reordered.
 
+use super::pieces::Stretch;
 use super::reduce::{Reduction, Totals};
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Writer};
@@ -110,7 +111,10 @@ impl<'n, 'a> Nest<'n, 'a> {
             Some(terms) if *is_unrolled => {
                 (0..terms).try_fold(totals, |totals, k| inside(writer, start + k, totals))
             }
-            Some(_) => Reduction(stmt).along_axis(writer, start, length, totals, &inside),
+            Some(_) => {
+                let stretch = Stretch::new(start.clone(), start + length);
+                Reduction(stmt).along_axis(writer, &stretch, totals, &inside)
+            }
             // The axes of a nest are seldom long enough to slide along.
             None => Reduction(stmt).carrying(
                 writer,

@@ -42,6 +42,10 @@ pub enum Decision {
     },
     /// The iterations are taken a vector apart, so that a tile shares its loads.
     Sliding,
+    /// It runs only over the indexes that pass its tests.
+    Narrowed,
+    /// Its terms are unrolled, and grouped by their weights and by the copies that share them.
+    Regrouped,
     Threaded,
     NotThreaded(&'static str),
     /// Read through strides, and not stored.

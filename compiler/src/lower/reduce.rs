@@ -3,10 +3,12 @@
 //! Where the operator commutes and `--strict-fp` is off, nested reductions share one accumulator,
 //! lanes and copies each take a part of the terms, and a sliding window is reordered.
 
+use super::bounds::Narrowed;
 use super::carry::Cells;
 use super::code::Structured;
 use super::loops::{Choice, Site};
 use super::nest::Nest;
+use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val, parts};
 use super::{Decision, Lowered, Tile, Writer, empty};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
@@ -15,7 +17,7 @@ use crate::ir::Stmt;
 use crate::lir::{self, Binary};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
-use crate::tuning::{HEAVY_BLOCK_TILES, SLIDING_DEPTH, UNKNOWN_LENGTH, UNKNOWN_TRIPS};
+use crate::tuning::{HEAVY_BLOCK_TILES, SLIDING_DEPTH, UNKNOWN_LENGTH};
 use crate::typed::REDUCTION_BLOCK;
 
 pub type Totals = Vec<Copies<Val>>;
@@ -261,16 +263,27 @@ impl<'a> Reduction<'a> {
         let Self(stmt) = self;
         let neutral = writer.operands(&stmt.args[1..]);
         let neutral: Totals = neutral.iter().map(|vals| vals.map(Val::borrowed)).collect();
-        if tiling.lanes > 1 {
-            return self.across_lanes(writer, site, tiling, (start, count), neutral);
-        }
         let term = |this: &mut Writer<'a, 's>, index, totals| {
             self.add_term(this, Copies::one(Val::Int(index)), totals)
         };
-        if let Some(count) = count.as_constant().filter(|_| writer.is_short(stmt)) {
+        if let Some(count) =
+            count.as_constant().filter(|_| tiling.lanes == 1 && writer.is_short(stmt))
+        {
             return (0..count).try_fold(neutral, |totals, k| term(writer, start + k, totals));
         }
-        self.along_axis(writer, start, count, neutral, &term)
+        let over = |this: &mut Writer<'a, 's>, totals, stretch: &Stretch, is_inner: bool| {
+            let Stretch { start, end, trips } = stretch;
+            match (is_inner, tiling.lanes) {
+                (false, _) => self.carrying(this, (start, end, *trips), totals, &term),
+                (true, 1) => self.along_axis(this, stretch, totals, &term),
+                (true, _) => self.across_lanes(this, site, tiling, stretch, totals),
+            }
+        };
+        let whole = Stretch::new(start.clone(), start + count);
+        match self.operators(writer).and_then(|_| Narrowed::of(writer, stmt, &whole)) {
+            Some(narrowed) => narrowed.fold(writer, neutral, over),
+            None => over(writer, neutral, &whole, true),
+        }
     }
 
     /// Whether a reduction of so many terms takes them a vector apart.
@@ -289,15 +302,15 @@ impl<'a> Reduction<'a> {
     pub fn along_axis<'s>(
         self,
         writer: &mut Writer<'a, 's>,
-        start: &Addr,
-        count: &Addr,
+        stretch: &Stretch,
         mut totals: Totals,
         term: &dyn Fn(&mut Writer<'a, 's>, Addr, Totals) -> Lowered<Totals>,
     ) -> Lowered<Totals> {
         let Self(stmt) = self;
-        let lanes = writer.code.tile.lanes as i64;
+        let (lanes, start, count) =
+            (writer.code.tile.lanes as i64, &stretch.start, &stretch.length());
         if !self.slides(writer, count.as_constant()) {
-            return self.carrying(writer, (start, &(start + count), UNKNOWN_TRIPS), totals, term);
+            return self.carrying(writer, (start, &stretch.end, stretch.trips), totals, term);
         }
         writer.note(stmt.regions[0].params[0], stmt.span, Decision::Sliding);
         let pass = |this: &mut Writer<'a, 's>,
@@ -312,7 +325,7 @@ impl<'a> Reduction<'a> {
         let groups = writer.code.combine(Binary::Div, count, &group.into());
         totals = self.carrying(
             writer,
-            (&Addr::default(), &groups, UNKNOWN_TRIPS / group as f64),
+            (&Addr::default(), &groups, stretch.trips / group as f64),
             totals,
             &|this, k, totals| {
                 let first = k * group + start;
@@ -344,7 +357,7 @@ impl<'a> Reduction<'a> {
         writer: &mut Writer<'a, 's>,
         site: &Site,
         tiling: Tiling,
-        (start, count): (&Addr, &Addr),
+        stretch: &Stretch,
         neutral: Totals,
     ) -> Lowered<Totals> {
         let operators = self.operators(writer).unwrap_or_default();
@@ -354,7 +367,7 @@ impl<'a> Reduction<'a> {
         };
         let mut totals: Totals = operators.iter().zip(&neutral).map(first).collect();
         let (step, lanes, outer) = (tiling.step(), tiling.lanes, writer.code.tile.copies);
-        let base = writer.code.tile;
+        let (base, start, count) = (writer.code.tile, &stretch.start, &stretch.length());
         // One step of a plan, from the tile outside it. Lanes that are off keep their totals.
         let advance = |this: &mut Writer<'a, 's>,
                        tiling: Tiling,
@@ -385,7 +398,7 @@ impl<'a> Reduction<'a> {
         let whole = writer.code.combine(Binary::Div, count, &step.into());
         let tiled = Tile { lanes, copies: outer * tiling.copies, ..base };
         totals = writer.in_tile(tiled, |this| {
-            let range = (&Addr::default(), &whole, UNKNOWN_TRIPS / step as f64);
+            let range = (&Addr::default(), &whole, stretch.trips / step as f64);
             self.carrying(this, range, totals, &|this, k, totals| {
                 advance(this, tiling, k * step + start, None, totals)
             })
@@ -415,7 +428,7 @@ impl<'a> Reduction<'a> {
             let single = Tiling { copies: 1, ..tiling };
             totals = self.carrying(
                 this,
-                (&Addr::default(), &vectors, 0.5),
+                (&Addr::default(), &vectors, 0.5 * tiling.copies as f64),
                 totals,
                 &|this, k, totals| advance(this, single, k * lanes as i64 + &done, limit, totals),
             )?;

@@ -80,6 +80,8 @@ fn remark(decision: &Decision) -> Option<String> {
         Decision::Panels { columns } => format!("in packed panels of {columns}"),
         Decision::Bands { columns } => format!("in copied bands of {columns}"),
         Decision::Sliding => "loads shared".to_owned(),
+        Decision::Narrowed => "narrowed by its tests".to_owned(),
+        Decision::Regrouped => "unrolled and regrouped".to_owned(),
         Decision::Threaded => "threaded".to_owned(),
         Decision::View => "a view".to_owned(),
         Decision::NotVectorised(_)
