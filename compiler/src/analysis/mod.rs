@@ -6,6 +6,7 @@ pub mod cancellation;
 pub mod labels;
 pub mod passes;
 pub mod reductions;
+pub mod speculation;
 pub mod survey;
 #[cfg(test)]
 mod tests;

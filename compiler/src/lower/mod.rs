@@ -31,6 +31,7 @@ mod prefetch;
 mod reduce;
 mod rows;
 mod scan;
+mod speculate;
 mod stmt;
 mod strips;
 mod tables;

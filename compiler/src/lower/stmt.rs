@@ -189,7 +189,8 @@ impl<'a> Writer<'a, '_> {
                 return self.in_tile(tile, |this| this.for_copy(stmt, 0, Self::operation));
             }
             if self.code.tile.copies > 1 && !self.can_jam(stmt) {
-                return self.copy_by_copy(stmt);
+                return super::speculate::branch(self, stmt)
+                    .map_or_else(|| self.copy_by_copy(stmt), Ok);
             }
         }
         self.operation(stmt)
