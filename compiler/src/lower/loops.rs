@@ -239,7 +239,13 @@ impl<'a, 's> Writer<'a, 's> {
             if !has_tail || this.code.omits_rare_code && length.as_constant().is_none() {
                 return Ok(());
             }
-            let done = &whole * step;
+            let mut done = &whole * step;
+            if length.as_constant().is_some() {
+                done = this.write_last_tile(site, tiling, [&done, length], body)?;
+                if done == *length {
+                    return Ok(());
+                }
+            }
             let count =
                 this.code.combine(Binary::Div, &(length - &done + (lanes - 1)), &lanes.into());
             this.count_about(&Addr::default(), &count, 0.5, |this, k| {
@@ -261,6 +267,30 @@ impl<'a, 's> Writer<'a, 's> {
             if has_tail { this.when(owns_tail, tail) } else { Ok(()) }
         });
         threaded.unwrap_or_else(|| tiles(self, &Addr::default(), &whole).and_then(|()| tail(self)))
+    }
+
+    /// Writes the few known iterations after the whole tiles as one smaller tile, so that they still
+    /// share their loads. Its last vector overlaps the one before. Gives the first that is left.
+    fn write_last_tile(
+        &mut self,
+        site: &Site,
+        Tiling { lanes, .. }: Tiling,
+        [first, end]: [&Addr; 2],
+        body: Iteration<'_, 'a, 's>,
+    ) -> Lowered<Addr> {
+        let (rest, outer) = ((end - first).constant_term() as usize, self.code.tile.copies);
+        let copies = if site.is_in_place { rest / lanes } else { rest.div_ceil(lanes) };
+        if copies < 2 || !(site.body.has_chain || site.body.has_inner_loop) {
+            return Ok(first.clone());
+        }
+        let overlap = (copies * lanes).saturating_sub(rest) as i64;
+        self.in_step(site, Tiling { lanes, copies }, first, None, |this, indexes| {
+            let shifted = |(copy, index): (usize, &Addr)| {
+                index - if copy / outer == copies - 1 { overlap } else { 0 }
+            };
+            body(this, &indexes.0.iter().enumerate().map(shifted).collect())
+        })?;
+        Ok(first + ((copies * lanes) as i64 - overlap))
     }
 
     /// Writes a ragged loop whose last vector overlaps the one before, on the same thread. Its

@@ -88,12 +88,12 @@ impl Contest<'_, '_> {
             self.single = cycles;
         }
         Ok(match self.subject.length {
-            Some(n) if tiling.copies > 1 && tiling.lanes == 1 => {
-                cycles * n as f64 / step as f64 * (1.0 + (n % step) as f64 / n as f64)
-            }
+            // The last tile is a smaller one, whose cost lies between those of the two that are known.
             Some(n) => {
-                cycles * (n / step) as f64
-                    + self.single * ((n % step) as f64 / tiling.lanes as f64).ceil()
+                let copies = ((n % step) as f64 / tiling.lanes as f64).ceil();
+                let each = (cycles - self.single) / (tiling.copies as f64 - 1.0).max(1.0);
+                let last = if copies == 0.0 { 0.0 } else { self.single + each * (copies - 1.0) };
+                cycles * (n / step) as f64 + last
             }
             None => cycles * (self.subject.trips / step as f64).max(1.0),
         })
