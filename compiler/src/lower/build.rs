@@ -69,7 +69,7 @@ impl<'a> Writer<'a, '_> {
         length: &Addr,
     ) -> Lowered<()> {
         let whole = Stretch::new(Addr::default(), length.clone());
-        if let Some(panels) = Panels::of(self, stmt, places, length) {
+        if let Some(panels) = Panels::of(self, stmt, places) {
             return panels.write_as_planned(self, &|this| this.fill(stmt, places, &whole));
         }
         self.fill_transposing(stmt, places, length)

@@ -1,4 +1,4 @@
-//! Goes through a nest of two `build`s by panels of columns, when every row reads the same part of
+//! Goes through a nest of `build`s by panels of columns, when every row reads the same part of
 //! some array for each column. That part is packed: copied once for each panel, to be contiguous
 //! and to stay in the cache.
 //!
@@ -18,10 +18,10 @@ use crate::tuning::{SMALL_OPERAND_BYTES, UNKNOWN_LENGTH};
 
 /// A nest that can go by panels, with the places of its results.
 pub struct Panels<'a, 'b> {
-    outer: &'a Stmt,
+    /// The loops over the rows with their lengths, outermost first.
+    outer: Vec<(&'a Stmt, Addr)>,
     inner: &'a Stmt,
     places: &'b [Copies<Array>],
-    rows: &'b Addr,
     columns: Addr,
     operands: Vec<Shared>,
 }
@@ -53,25 +53,45 @@ impl Packed {
 impl<'a, 'b> Panels<'a, 'b> {
     pub fn of(
         writer: &Writer<'a, '_>,
-        outer: &'a Stmt,
+        nest: &'a Stmt,
         places: &'b [Copies<Array>],
-        rows: &'b Addr,
     ) -> Option<Self> {
-        let (survey, body, tile) = (writer.active.survey, &outer.regions[0], writer.code.tile);
-        let inner = body.stmts.last()?;
-        let is_nest = inner.op == Op::Build
-            && body.results == survey.function.operands(&inner.results)
-            && inner.args[0].int().vars().all(|var| survey.free(outer).contains(&var))
-            && !writer.active.buffers.stages.contains_key(&inner.regions[0].params[0])
-            && !writer.active.buffers.reuse.in_place.contains(&body.params[0]);
+        let (survey, buffers, tile) =
+            (writer.active.survey, writer.active.buffers, writer.code.tile);
         let is_hot = tile.is_single() && !tile.is_cold && writer.unit.options.level >= OptLevel::O2;
-        let has_call = || outer.any(&mut |each| matches!(each.op, Op::Call(_) | Op::Loop));
-        (is_nest && is_hot && !has_call()).then_some(())?;
-        let (columns, accesses) =
-            (writer.length(inner.args[0].int()).ok()?, accesses(survey.function, outer));
-        let operands = accesses.iter().filter_map(|read| Shared::of(writer, [outer, inner], read));
-        let operands: Vec<_> = operands.filter(Shared::gains_from_packing).collect();
-        (!operands.is_empty()).then_some(Self { outer, inner, places, rows, columns, operands })
+        let has_call = || nest.any(&mut |each| matches!(each.op, Op::Call(_) | Op::Loop));
+        (is_hot && !has_call()).then_some(())?;
+        let (mut outer, mut level) = (Vec::new(), nest);
+        let accesses = std::cell::LazyCell::new(|| accesses(survey.function, nest));
+        loop {
+            let body = &level.regions[0];
+            let inner = body.stmts.last()?;
+            let is_nest = inner.op == Op::Build
+                && body.results == survey.function.operands(&inner.results)
+                && inner.args[0].int().vars().all(|var| survey.free(nest).contains(&var))
+                && !buffers.stages.contains_key(&inner.regions[0].params[0])
+                && !buffers.reuse.in_place.contains(&body.params[0]);
+            is_nest.then_some(())?;
+            outer.push((level, writer.length(level.args[0].int()).ok()?));
+            let operands =
+                accesses.iter().filter_map(|read| Shared::of(writer, [nest, inner], read));
+            let operands: Vec<_> = operands.filter(Shared::gains_from_packing).collect();
+            if !operands.is_empty() {
+                let columns = writer.length(inner.args[0].int()).ok()?;
+                return Some(Self { outer, inner, places, columns, operands });
+            }
+            // Each panel would repeat a loop that stands between two levels.
+            body.stmts[..body.stmts.len() - 1]
+                .iter()
+                .all(|each| each.regions.is_empty())
+                .then_some(())?;
+            level = inner;
+        }
+    }
+
+    /// The number of rows, over all the levels from this one.
+    fn rows(&self, depth: usize) -> Addr {
+        self.outer[depth..].iter().fold(Addr::constant(1), |all, (_, length)| all * length)
     }
 
     pub fn write_as_planned<'s>(
@@ -84,7 +104,7 @@ impl<'a, 'b> Panels<'a, 'b> {
             _ => plainly(writer),
         };
         let (site, [rows, columns]) =
-            (writer.site(self.outer), [self.rows, &self.columns].map(Addr::as_constant));
+            (writer.site(self.outer[0].0), [&self.rows(0), &self.columns].map(Addr::as_constant));
         let question = Question::Panels { rows, columns, widest: site.body.widest };
         let trial =
             |writer: &mut Writer<'a, 's>, directive| writer.try_nest(|this| write(this, directive));
@@ -93,7 +113,7 @@ impl<'a, 'b> Panels<'a, 'b> {
     }
 
     fn write(&self, writer: &mut Writer<'a, '_>, width: i64) -> Lowered<()> {
-        let mut site = writer.site(self.outer).in_part(Part::Blocks);
+        let mut site = writer.site(self.outer[0].0).in_part(Part::Blocks);
         let lanes = (writer.unit.options.machine.vector_bytes / site.body.widest).max(1);
         let whole = writer.code.combine(Binary::Div, &self.columns, &width.into());
         let (tile, guess) = (writer.code.tile, (UNKNOWN_LENGTH / width) as f64);
@@ -125,7 +145,7 @@ impl<'a, 'b> Panels<'a, 'b> {
         columns: &Stretch,
         width: i64,
     ) -> Lowered<()> {
-        let Self { outer, inner, places, rows, ref operands, .. } = *self;
+        let Self { inner, places, ref operands, .. } = *self;
         let mut copies: Vec<Array> = Vec::new();
         for (position, operand) in operands.iter().enumerate() {
             let is_alike =
@@ -143,17 +163,31 @@ impl<'a, 'b> Panels<'a, 'b> {
             inner.span,
             Decision::Panels { columns: width as usize },
         );
-        let (mut site, body) = (writer.site(outer).in_part(part), &outer.regions[0]);
-        let depths = operands[0].part.dims.iter().rev().skip(1);
-        site.work = depths.fold(rows * (4 * width), |work, depth| work * depth);
-        let outcome = writer.parallel_loop(&site, rows, &|this, indexes| {
+        let outcome = self.rows_from(writer, 0, places, (part, columns, width));
+        operands.iter().for_each(|each| _ = writer.active.packed_reads.remove(&each.result));
+        outcome
+    }
+
+    /// Writes the loops over the rows from this depth in, around the columns of one panel.
+    fn rows_from(
+        &self,
+        writer: &mut Writer<'a, '_>,
+        depth: usize,
+        places: &[Copies<Array>],
+        panel @ (part, columns, width): (Part, &Stretch, i64),
+    ) -> Lowered<()> {
+        let Some(&(stmt, ref length)) = self.outer.get(depth) else {
+            return writer.fill_piece(self.inner, places, columns, part);
+        };
+        let (mut site, body) = (writer.site(stmt).in_part(part), &stmt.regions[0]);
+        let depths = self.operands[0].part.dims.iter().rev().skip(1);
+        site.work = depths.fold(self.rows(depth) * (4 * width), |work, depth| work * depth);
+        writer.parallel_loop(&site, length, &|this, indexes| {
             this.bind(body.params[0], indexes.map(|i| Val::Int(i.clone())));
             this.stmts(&body.stmts[..body.stmts.len() - 1])?;
             let rows: Vec<_> = places.iter().map(|place| this.rows(place, indexes)).collect();
-            this.fill_piece(inner, &rows, columns, part)
-        });
-        operands.iter().for_each(|each| _ = writer.active.packed_reads.remove(&each.result));
-        outcome
+            self.rows_from(this, depth + 1, &rows, panel)
+        })
     }
 }
 
