@@ -80,6 +80,15 @@ impl CostModel<'_> {
         (arithmetic + shuffles).max(memory) + 0.2 * (arithmetic + shuffles + memory) + serial
     }
 
+    /// How many of a block's own vector loads could be shuffles before the shuffles held it up.
+    pub fn shuffles_to_spare(&self, block: &Block) -> usize {
+        let mut load = Load::default();
+        let own = block.iter().filter(|stmt| matches!(stmt, Stmt::Let(..) | Stmt::Store { .. }));
+        own.for_each(|stmt| self.stmt(stmt, &mut load));
+        // Each takes a cycle from the memory units, and gives half of one to the others.
+        ((load.memory - load.arithmetic - load.shuffles) / 1.5).ceil().max(0.0) as usize
+    }
+
     fn stmt(&self, stmt: &Stmt, load: &mut Load) {
         match stmt {
             Stmt::Let(value, expr) => self.expr(self.ty(*value), expr, load),

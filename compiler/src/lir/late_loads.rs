@@ -48,6 +48,22 @@ fn reordered(written: Block) -> Block {
     body
 }
 
+/// The `users` in order, each after the `deferred` definitions that it needs, and then the rest of
+/// those. A definition may stand after its use among them.
+pub fn on_demand(deferred: Block, users: Block) -> Block {
+    let defined = |stmt: &Stmt| if let Stmt::Let(value, _) = stmt { Some(*value) } else { None };
+    let mut waiting: FxHashMap<_, _> =
+        deferred.iter().filter_map(|stmt| Some((defined(stmt)?, stmt.clone()))).collect();
+    let mut out = Vec::new();
+    users.into_iter().for_each(|stmt| place(stmt, &mut waiting, &mut out));
+    for stmt in deferred {
+        if defined(&stmt).is_none_or(|value| waiting.remove(&value).is_some()) {
+            place(stmt, &mut waiting, &mut out);
+        }
+    }
+    out
+}
+
 /// Appends a statement, after the deferred definitions that it needs.
 fn place(stmt: Stmt, deferred: &mut FxHashMap<Value, Stmt>, out: &mut Block) {
     stmt.each_operand(&mut |operand| {

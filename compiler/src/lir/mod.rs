@@ -15,6 +15,7 @@ mod late_loads;
 mod order;
 mod print;
 mod products;
+mod shifts;
 #[cfg(test)]
 pub mod sketch;
 mod verify;
@@ -24,10 +25,11 @@ pub use caches::stalls;
 pub use constants::constant_elements;
 pub use cost::CostModel;
 pub use expr::{Binary, Compare, Conversion, Expr, Unary};
-pub use late_loads::load_late;
+pub use late_loads::{load_late, on_demand};
 pub use order::store_early;
 pub use print::{operation, print};
 pub use products::by_short_rows;
+pub use shifts::shift_loads;
 pub use verify::verify;
 pub use walk::{prune, walk, walk_mut};
 

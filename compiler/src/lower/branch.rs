@@ -53,6 +53,9 @@ impl<'a> Writer<'a, '_> {
         }
         let lanes = self.code.lanes(&condition);
         let condition = self.code.scalar(&condition, lanes);
+        if let Some(known) = self.code.throughout(condition).filter(|_| repetition.is_none()) {
+            return arm(self, usize::from(!known));
+        }
         if lanes == 1 {
             let (then, otherwise) =
                 (self.block(|this| arm(this, 0))?, self.block(|this| arm(this, 1))?);
@@ -69,7 +72,7 @@ impl<'a> Writer<'a, '_> {
             let mask = self.code.masked(taken);
             let any = self.code.any(mask);
             self.in_tile(Tile { mask: Some(mask), ..self.code.tile }, |this| {
-                this.when(any, |this| arm(this, side))
+                this.either(any, |this| arm(this, side), |_| Ok(()))
             })?;
         }
         Ok(())

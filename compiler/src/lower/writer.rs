@@ -166,7 +166,7 @@ impl<'a, 's> Writer<'a, 's> {
         self.code.omits_rare_code = omitted;
         self.code.roll_back(&checkpoint);
         let mut block = block?;
-        lir::prune(&mut block, &mut Default::default());
+        self.code.polish(&mut block, &[]);
         Ok(block)
     }
 

@@ -72,9 +72,7 @@ impl Code {
                 let (address, mask) = (self.address_of(place, &first), self.mask_for(scalar));
                 self.emit(vector(scalar, lanes), Expr::Load { address, mask })
             }
-            (_, Some(stride))
-                if stride.unsigned_abs() <= WIDEST_SHUFFLED as u64 && self.tile.mask.is_none() =>
-            {
+            (_, Some(stride)) if stride.unsigned_abs() <= WIDEST_SHUFFLED as u64 => {
                 let reach = stride * (lanes as i64 - 1);
                 self.load_strided(place, &first, stride, reach.min(0)..=reach.max(0))
             }
@@ -156,8 +154,14 @@ impl Code {
         let mut merged = None;
         for start in (low..=high).step_by(lanes as usize).map(|start| start.min(high - lanes + 1)) {
             let address = self.address_of(place, &(first + start));
-            let chunk =
-                self.emit(vector(scalar, lanes as usize), Expr::Load { address, mask: None });
+            // An element is read only if the lane that wants it is on.
+            let mask = self.tile.mask.map(|on| {
+                let reader = |at: i64| Some(at / stride).filter(|_| at % stride == 0);
+                let readers = (0..lanes * width).map(|part| reader(start + part / width));
+                let off = self.filled(self.ty(on), 0);
+                self.shuffle(on, off, readers.map(|lane| lane.unwrap_or(lanes) as usize))
+            });
+            let chunk = self.emit(vector(scalar, lanes as usize), Expr::Load { address, mask });
             let source = |lane: i64| match lane * stride - start {
                 within if (0..lanes).contains(&within) => within,
                 _ if merged.is_some() => lanes + lane,
@@ -198,14 +202,20 @@ impl Code {
         let (first, pattern) = self.pattern(&place.offset);
         let lanes = self.tile.lanes;
         let stmt = match pattern {
-            Pattern::Uniform if self.lanes(val) == 1 => Stmt::Store {
-                address: self.address_of(place, &first),
-                value: self.storable(val, 1),
-                mask: None,
-            },
+            Pattern::Uniform if self.lanes(val) == 1 => {
+                let (address, value) = (self.address_of(place, &first), self.storable(val, 1));
+                if self.still_at(value) == Some(address) {
+                    return;
+                }
+                Stmt::Store { address, value, mask: None }
+            }
             Pattern::Strided(stride) if stride == 1.into() => {
                 let (address, value) = (self.address_of(place, &first), self.storable(val, lanes));
                 let mask = self.mask_for(place.scalar);
+                // An element that is in its place already stays there.
+                if self.still_under(value, mask) == Some(address) {
+                    return;
+                }
                 let stores = self.masked_store(address, value, mask, stored(place.scalar));
                 return stores.into_iter().for_each(|store| self.push(store));
             }

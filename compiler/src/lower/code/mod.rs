@@ -6,6 +6,7 @@ mod arrays;
 mod complex;
 mod control;
 mod elementary;
+mod literals;
 mod loads;
 mod masks;
 mod output;
@@ -105,9 +106,9 @@ impl Code {
 
     /// Makes this the body of a function that is declared.
     pub fn finish(mut self, id: lir::FunctionId, results: Vec<Value>) {
-        let mut body = self.literals.stmts;
+        let mut body = std::mem::take(&mut self.literals.stmts);
         body.append(&mut self.blocks[0].stmts);
-        lir::prune(&mut body, &mut results.iter().copied().collect());
+        self.polish(&mut body, &results);
         let mut function = lir::Function { body, results, ..self.function };
         lir::store_early(&mut function);
         lir::load_late(&mut function);
@@ -251,7 +252,30 @@ impl Code {
         self.current().stmts.push(stmt);
     }
 
+    /// Moves these statements of the current block down to their first uses in the rest of it, if all
+    /// only compute values.
+    pub fn sink(&mut self, early: std::ops::Range<usize>) {
+        let stmts = &mut self.current().stmts;
+        if stmts[early.start..].iter().all(|stmt| matches!(stmt, Stmt::Let(..) | Stmt::Note(_))) {
+            let (users, deferred) = (stmts.split_off(early.end), stmts.split_off(early.start));
+            stmts.extend(lir::on_demand(deferred, users));
+        }
+    }
+
+    /// The passes that finish a block, on which its cost depends.
+    pub fn polish(&self, block: &mut Block, results: &[Value]) {
+        lir::prune(block, &mut results.iter().copied().collect());
+        if self.options.level >= OptLevel::O2 {
+            let (function, callees) = (&self.function, &self.output.borrow().cycles);
+            let model = lir::CostModel { function, callees, machine: self.options.machine };
+            lir::shift_loads(block, &model, &|value| self.definition(value));
+        }
+    }
+
     pub fn emit(&mut self, ty: Type, expr: Expr) -> Value {
+        if let Some(value) = self.folded(ty, &expr) {
+            return value;
+        }
         let is_literal = matches!(expr, Expr::Literal(_) | Expr::Constant(_));
         let epoch = match expr {
             Expr::Get(_)
@@ -284,9 +308,13 @@ impl Code {
 
     /// The address that a value was loaded from, if nothing has been written since.
     pub fn still_at(&self, value: Value) -> Option<Value> {
-        let load @ &Expr::Load { address, mask: None } = self.definition(value)? else {
-            return None;
-        };
+        self.still_under(value, None)
+    }
+
+    /// The same, for a load under this mask.
+    fn still_under(&self, value: Value, wanted: Option<Value>) -> Option<Value> {
+        let load @ &Expr::Load { address, mask } = self.definition(value)? else { return None };
+        (mask == wanted).then_some(())?;
         let key = (load.clone(), self.ty(value), self.epoch);
         (self.blocks.last()?.shared.get(&key) == Some(&value)).then_some(address)
     }
