@@ -85,6 +85,8 @@ pub const MOST_IN_REGISTERS: usize = 32;
 pub const MOST_UNROLLED_ALONE: i64 = 8;
 /// In a register tile so many terms are unrolled, as its copies may then share their loads.
 pub const MOST_UNROLLED_TERMS: i64 = 16;
+/// A stencil of so many terms is regrouped, which is a square of seven.
+pub const MOST_REGROUPED_TERMS: i64 = 49;
 /// Of a longer or a dynamic axis of a nested sum, so many are.
 pub const UNROLLED_GROUP: i64 = 4;
 /// From so many copies of a tile on, they share enough loads across such a group to pay for it.

@@ -200,6 +200,15 @@ impl<'a> Writer<'a, '_> {
         else {
             return false;
         };
+        // What is made of constants alone folds to constants, such as the weights of a stencil.
+        let is_constant = |var: &Var| match self.active.values.get(var).map(|vals| vals.get(0)) {
+            Some(Val::Registers(array)) => array.values.iter().all(|v| v.as_constant().is_some()),
+            other => other.is_some_and(|val| val.as_constant().is_some()),
+        };
+        let free = self.active.survey.free(stmt);
+        if stmt.op == Op::Build && !free.is_empty() && free.iter().all(is_constant) {
+            return true;
+        }
         let in_registers = |val: &Val| matches!(val, Val::Registers(r) if r.values.iter().any(|v| v.as_constant().is_none()));
         let mut free =
             self.active.survey.free(stmt).iter().filter_map(|var| self.active.values.get(var));

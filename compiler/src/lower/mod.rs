@@ -32,6 +32,7 @@ mod reduce;
 mod rows;
 mod scan;
 mod speculate;
+mod stencil;
 mod stmt;
 mod strips;
 mod tables;

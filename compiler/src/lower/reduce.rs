@@ -10,7 +10,7 @@ use super::loops::{Choice, Site};
 use super::nest::Nest;
 use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val, parts};
-use super::{Decision, Lowered, Tile, Writer, empty};
+use super::{Decision, Lowered, Tile, Writer, empty, stencil};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
 use crate::directives::{Directive, Question, Tiling};
 use crate::ir::Stmt;
@@ -83,6 +83,9 @@ impl<'a> Reduction<'a> {
         let block = if may_thread { shared } else { usual };
         let is_nested = writer.code.tile.lanes > 1 && self.operators(writer).is_some();
         let nest = if is_nested { nest(writer.active.function, stmt) } else { vec![stmt] };
+        if let Some(totals) = stencil::regrouped(writer, &nest) {
+            return Ok(totals);
+        }
         let lengths = nest
             .iter()
             .map(|level| writer.length(level.args[0].int()))
