@@ -3,6 +3,7 @@
 pub mod access;
 pub mod bounds;
 pub mod cancellation;
+pub mod concatenation;
 pub mod labels;
 pub mod passes;
 pub mod reductions;

@@ -8,8 +8,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub struct Typical(FxHashMap<Var, f64>);
 
 impl Typical {
-    /// The loop's own index is taken to be halfway.
-    pub fn around(function: &Function, stmt: &Stmt) -> Self {
+    /// The loop's own index is taken to be halfway, as are those around it, whose lengths `length_of`
+    /// gives.
+    pub fn around<'a>(
+        function: &Function,
+        stmt: &Stmt,
+        length_of: impl Fn(Var) -> Option<&'a Int>,
+    ) -> Self {
         let Some((index, length)) = stmt.range() else { return Self(FxHashMap::default()) };
         let adding = |poly: &Int| poly.partition(|_, coefficient| coefficient > 0).0;
         let mut values: FxHashMap<_, _> =
@@ -38,6 +43,14 @@ impl Typical {
         values.retain(|var, _| !inner.contains(var) || length.as_var() == Some(*var));
         let mut typical = Self(values);
         typical.0.insert(index, typical.of(length) / 2.0);
+        for (outer, length) in
+            stmt.free_vars(function).into_iter().filter_map(|var| Some((var, length_of(var)?)))
+        {
+            let is_unknown = length.as_var().is_some_and(|size| !typical.0.contains_key(&size));
+            typical
+                .0
+                .insert(outer, if is_unknown { UNKNOWN_TRIPS } else { typical.of(length) } / 2.0);
+        }
         typical
     }
 

@@ -7,6 +7,7 @@ use super::loops::Site;
 use super::value::{Addr, Copies, Val};
 use super::{Lowered, Tile, Writer};
 use crate::analysis::typical::Typical;
+use crate::analysis::work::Body;
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
 use crate::lir::{self, Binary, Unary};
 use crate::options::OptLevel;
@@ -75,44 +76,107 @@ fn cut_further<'a, 's>(
     (path, part): (u32, [f64; 2]),
     each: Each<'_, 'a, 's>,
 ) -> Lowered<()> {
-    let is_border = part[1] - part[0] < BORDER_SHARE && stretch.trips <= LONGEST_BORDER;
+    let is_border = is_border(part, stretch.trips);
     let may_cut = writer.unit.options.level >= OptLevel::O2 && path >> MOST_CUTS == 0 && !is_border;
     let Some(cut) = may_cut.then(|| Cut::next(writer, stmt, &stmt.regions[0])).flatten() else {
-        let mut site = Site { trips: stretch.trips, ..writer.site(stmt) };
-        site.place.piece = path;
-        if !is_border {
-            return each(writer, site, stretch);
-        }
-        site.work = Addr::default();
-        let weight = if stmt.args[0].int().degree() > 0 { DYNAMIC_BORDER_WEIGHT } else { 1.0 };
-        return border(writer, weight, |this| each(this, site, stretch));
+        return piece(writer, stmt, stretch, (path, is_border), each);
     };
     // The first index at which the test differs from what it is far to the left.
     let (index, step) = (stmt.regions[0].params[0], cut.slope.abs());
     let rest = cut.lead(writer, index, &stretch.start)? - cut.gap;
     let scaled = if cut.slope > 0 { -&rest + (step - 1) } else { rest + step };
     let scaled = writer.code.combine(Binary::Max, &scaled, &Addr::default());
-    let at = writer.code.combine(Binary::Div, &scaled, &step.into());
-    let at = writer.code.combine(Binary::Min, &at, &stretch.length()) + &stretch.start;
+    let mut at = writer.code.combine(Binary::Div, &scaled, &step.into());
 
-    let typical = Typical::around(writer.active.function, stmt);
+    let survey = writer.active.survey;
+    let typical = Typical::around(survey.function, stmt, |var| survey.lengths.get(&var).copied());
     let length = typical.of(stmt.args[0].int()).max(1.0);
     let halfway = typical.of(&cut.sides[1]) - typical.of(&cut.sides[0]) - cut.gap as f64;
     let middle = (0.5 - halfway / cut.slope as f64 / length).clamp(part[0], part[1]);
-    let sides = [
-        (cut.slope < 0, [part[0], middle], Stretch::new(stretch.start.clone(), at.clone())),
-        (cut.slope > 0, [middle, part[1]], Stretch::new(at, stretch.end.clone())),
-    ];
-    for (holds, own, mut side) in sides.into_iter().filter(|side| side.2.trips > 0.0) {
-        if side.length().as_constant().is_none() {
-            side.trips = (stretch.trips * (own[1] - own[0]) / (part[1] - part[0])).max(1.0);
+    let parts = [[part[0], middle], [middle, part[1]]];
+    let trips = parts.map(|own| (stretch.trips * (own[1] - own[0]) / (part[1] - part[0])).max(1.0));
+
+    // A border takes the rest of its vector, so that the interior has whole and aligned ones.
+    let lanes = masked_lanes(writer, stmt);
+    let widened = (0..2).find(|&side| lanes > 1 && is_narrow(parts[side], trips[side], lanes));
+    let round_down = |writer: &mut Writer, at: &Addr| {
+        writer.code.combine(Binary::Div, at, &lanes.into()) * lanes
+    };
+    if widened == Some(0) {
+        at = round_down(writer, &(at + (lanes - 1)));
+    }
+    at = writer.code.combine(Binary::Min, &at, &stretch.length());
+    if widened == Some(1) {
+        at = round_down(writer, &at);
+    }
+    let ends = [stretch.start.clone(), at + &stretch.start, stretch.end.clone()];
+    for side in 0..2 {
+        let mut own = Stretch::new(ends[side].clone(), ends[side + 1].clone());
+        if own.length().as_constant().is_none() {
+            own.trips = if widened == Some(side) { lanes as f64 } else { trips[side] };
+        }
+        let holds = (cut.slope > 0) == (side == 1);
+        let path = 2 * path + u32::from(holds);
+        if own.trips <= 0.0 {
+            continue;
+        }
+        if widened == Some(side) {
+            piece(writer, stmt, &own, (path, true), each)?;
+            continue;
         }
         writer.active.decided.insert(cut.test, holds);
-        let outcome = cut_further(writer, stmt, &side, (2 * path + u32::from(holds), own), each);
+        let outcome = cut_further(writer, stmt, &own, (path, parts[side]), each);
         writer.active.decided.remove(&cut.test);
         outcome?;
     }
     Ok(())
+}
+
+fn is_border(part: [f64; 2], trips: f64) -> bool {
+    part[1] - part[0] < BORDER_SHARE && trips <= LONGEST_BORDER
+}
+
+fn is_narrow(part: [f64; 2], trips: f64, lanes: i64) -> bool {
+    is_border(part, trips) && trips < lanes as f64
+}
+
+/// The lanes of a vector, if masks make its borders nearly as cheap as its interior, and else 1.
+/// Clamped subscripts would be gathers there, and each term of a sum would have its own tests.
+fn masked_lanes(writer: &Writer, stmt: &Stmt) -> i64 {
+    let function = writer.active.function;
+    let is_plain = |each: &Stmt| match each.op {
+        Op::Prim(Prim::Min | Prim::Max | Prim::Div | Prim::Select) => {
+            !matches!(function.operand(each.results[0]), Operand::Int(_))
+        }
+        Op::Prim(_) | Op::Index | Op::If | Op::Assume | Op::Wrap => {
+            each.results.iter().all(|&var| !function.ty(var).is_array())
+        }
+        _ => false,
+    };
+    match writer.code.tile.lanes == 1 && !stmt.regions[0].any(&mut |each| !is_plain(each)) {
+        true => {
+            Body::of(function, stmt).full_vector(writer.unit.options.machine.vector_bytes) as i64
+        }
+        false => 1,
+    }
+}
+
+/// Writes a stretch that is cut no further.
+fn piece<'a, 's>(
+    writer: &mut Writer<'a, 's>,
+    stmt: &'a Stmt,
+    stretch: &Stretch,
+    (path, is_border): (u32, bool),
+    each: Each<'_, 'a, 's>,
+) -> Lowered<()> {
+    let mut site = Site { trips: stretch.trips, ..writer.site(stmt) };
+    site.place.piece = path;
+    if !is_border {
+        return each(writer, site, stretch);
+    }
+    site.work = Addr::default();
+    let weight = if stmt.args[0].int().degree() > 0 { DYNAMIC_BORDER_WEIGHT } else { 1.0 };
+    border(writer, weight, |this| each(this, site, stretch))
 }
 
 /// Writes what seldom runs, and scales its cost to the loops around it.

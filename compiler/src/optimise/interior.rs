@@ -7,6 +7,7 @@
 
 use super::Context;
 use crate::analysis::access::extremes;
+use crate::analysis::concatenation::parts;
 use crate::analysis::typical::Typical;
 use crate::ir::{CheckKind, Function, Int, Op, Operand, Region, Renamer, Stmt, Type, Var};
 use crate::scalar::{Prim, ScalarType};
@@ -17,19 +18,31 @@ pub fn mark_interiors(function: &Function, _: &Context) -> Function {
     crate::ir::verify::scope_order("interior", function);
     let mut out = function.clone();
     let mut body = std::mem::take(&mut out.body);
-    region(&mut out, &mut body);
+    region(&mut out, &mut body, &lengths_of(function));
     Function { body, ..out }
 }
 
+/// The length of each counted loop, by its index.
+pub type Lengths<'a> = FxHashMap<Var, &'a Int>;
+
+pub fn lengths_of(function: &Function) -> Lengths<'_> {
+    let mut lengths = Lengths::default();
+    function.body.walk(&mut |stmt| lengths.extend(stmt.range()));
+    lengths
+}
+
 /// Inner loops go first, as they gain most from the budget.
-fn region(function: &mut Function, body: &mut Region) {
+fn region(function: &mut Function, body: &mut Region, lengths: &Lengths) {
     for stmt in body.stmts.iter_mut().filter(|stmt| !matches!(stmt.op, Op::Table(_))) {
-        crate::with_stack(|| stmt.regions.iter_mut().for_each(|inner| region(function, inner)));
+        crate::with_stack(|| {
+            stmt.regions.iter_mut().for_each(|inner| region(function, inner, lengths))
+        });
         if stmt.op == Op::Build
             && stmt.args[0].int().as_constant().is_none_or(|length| length > SHORTEST_WITH_INTERIOR)
             && stmt.regions[0].size() <= INTERIOR_BUDGET / 2
+            && parts(function, stmt).is_none()
         {
-            let bounds = interior(function, stmt);
+            let bounds = interior(function, stmt, lengths);
             if (1..=MOST_INTERIOR_BOUNDS).contains(&bounds.len()) {
                 guard(function, stmt, bounds);
             }
@@ -38,7 +51,7 @@ fn region(function: &mut Function, body: &mut Region) {
 }
 
 /// Polynomials in the index that are not negative in the interior.
-fn interior(function: &Function, build: &Stmt) -> Vec<Int> {
+pub fn interior(function: &Function, build: &Stmt, lengths: &Lengths) -> Vec<Int> {
     let index = build.regions[0].params[0];
     let (loops, tests, clamped) = Default::default();
     let mut finder = Finder { index, loops, tests, clamped };
@@ -46,7 +59,7 @@ fn interior(function: &Function, build: &Stmt) -> Vec<Int> {
     if finder.tests.is_empty() {
         return Vec::new();
     }
-    let typical = Typical::around(function, build);
+    let typical = Typical::around(function, build, |var| lengths.get(&var).copied());
     let mut bounds: Vec<Int> = Vec::new();
     for sides in finder.tests {
         let Some(bound) = sides.into_iter().find(|side| typical.of(side) >= 0.0) else { continue };
