@@ -257,7 +257,7 @@ impl<'a> Writer<'a, '_> {
                 |this, k| {
                     let is_updated =
                         this.active.buffers.ownership.updated_states.contains(&states[k]);
-                    is_updated
+                    (is_updated || this.is_overwritten(states[k]))
                         .then(|| this.writable(stmt, k + 1, states[k], stmt.results[k]))
                         .transpose()
                 },

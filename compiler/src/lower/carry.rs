@@ -50,7 +50,8 @@ pub enum Cell {
     },
     /// A closure in a loop's state, with one reference that the next read adopts.
     Closure(Copies<Slot>),
-    /// Memory that nothing reads meanwhile, so an array can be computed straight into it.
+    /// Memory that an array can be computed straight into: nothing reads it meanwhile, or each element
+    /// only where that is replaced.
     Fresh(Copies<Array>),
     /// Memory that holds an array which the new one may be an update of.
     Reused(Copies<Array>),
@@ -156,7 +157,7 @@ impl Cells {
                 return Err(OPEN_IN_LANES);
             } else if let Some(places) = reused(writer, position)? {
                 first[position] = places.map(|place| place.clone().into());
-                Cell::Reused(places)
+                if writer.is_overwritten(var) { Cell::Fresh(places) } else { Cell::Reused(places) }
             } else {
                 let dims = writer.dims(var)?;
                 let mut is_shared = false;

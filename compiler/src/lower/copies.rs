@@ -29,6 +29,13 @@ impl Writer<'_, '_> {
             && self.exclusive(self.var(array)).is_some()
     }
 
+    /// Whether the next value of a loop's state is computed straight over the last.
+    pub(super) fn is_overwritten(&self, state: Var) -> bool {
+        self.active.buffers.in_place.states.contains(&state)
+            && self.code.tile.is_single()
+            && self.unit.options.level >= crate::options::OptLevel::O2
+    }
+
     /// The result of a statement that only rearranges its first argument.
     pub(super) fn passed_on(&self, stmt: &Stmt, val: Val) -> Val {
         let (Val::Array(array), Some(source)) = (&val, stmt.args[0].as_var()) else { return val };

@@ -156,9 +156,13 @@ impl<'a> Writer<'a, '_> {
         self.active.function.ty(var).dims.iter().all(is_known).then_some(())?;
         let dims = self.dims(var).ok()?;
         let place = |wanted: &Array| {
-            let mut strides = wanted.strides.clone();
+            let (mut offset, mut strides) = (wanted.offset.clone(), wanted.strides.clone());
             match succession {
                 Succession::Same => {}
+                Succession::Part(start) => {
+                    offset = offset
+                        + &(is_known(start).then(|| self.length(start).ok())?? * &strides[0]);
+                }
                 Succession::Flattened => strides.insert(0, &strides[0] * &dims[1]),
                 Succession::Split => {
                     let width = &self.active.function.ty(*next).dims[1];
@@ -172,7 +176,7 @@ impl<'a> Writer<'a, '_> {
                         .for_each(|(own, &axis)| *own = wanted.strides[axis].clone());
                 }
             }
-            Some(Array { dims: dims.clone(), strides, ..wanted.clone() })
+            Some(Array { offset, dims: dims.clone(), strides, ..wanted.clone() })
         };
         wanted.0.iter().map(place).collect()
     }

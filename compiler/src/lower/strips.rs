@@ -108,7 +108,7 @@ impl<'a> Window<'a> {
     ) -> Lowered<Vec<Window<'a>>> {
         let stages = writer.active.buffers.stages.get(&reader.regions[0].params[0]);
         let mut windows = Vec::new();
-        for stage in stages.into_iter().flatten() {
+        for stage in stages.into_iter().flatten().rev() {
             let (stmt, band) = (stage.stmt, &stage.band);
             let reach = writer.length(&(&band.high - &band.low))?;
             let reach = writer.code.combine(Binary::Max, &reach, &Addr::default());

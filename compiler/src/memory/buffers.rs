@@ -3,9 +3,11 @@
 
 use super::ownership::Ownership;
 use super::reuse::Reuse;
-use super::stages::{Stages, stages};
+use super::stages::Stages;
+use super::states::InPlace;
+use crate::analysis::concatenation::parts;
 use crate::analysis::survey::Survey;
-use crate::ir::{Function, Op, Region, Stmt, Var};
+use crate::ir::{Function, Int, Op, Region, Stmt, Var};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub struct Buffers<'a> {
@@ -19,12 +21,15 @@ pub struct Buffers<'a> {
     /// What can be computed a strip at a time, and the indexes of those `build`s.
     pub stages: Stages<'a>,
     pub staged: FxHashSet<Var>,
+    pub in_place: InPlace,
     pub reuse: Reuse,
 }
 
 pub enum Succession {
     Same,
     Flattened,
+    /// It is the successor's rows from this one on.
+    Part(Int),
     /// Its first dimension is the successor's first two.
     Split,
     /// For each of its first dimensions, the successor's that matches.
@@ -33,18 +38,19 @@ pub enum Succession {
 
 impl<'a> Buffers<'a> {
     pub fn of(survey: Survey<'a>, ownership: Ownership) -> Self {
-        let (function, stages) = (survey.function, stages(&survey, &ownership));
-        let staged =
-            stages.values().flatten().map(|stage| stage.stmt.regions[0].params[0]).collect();
-        let updates = ownership.successors.iter();
+        let (function, updates) = (survey.function, ownership.successors.iter());
         let successors = updates.map(|&(array, next)| (array, (next, Succession::Same))).collect();
-        let (column_readers, reuse) = Default::default();
+        let (column_readers, stages, staged, in_place, reuse) = Default::default();
         let mut buffers =
-            Self { survey, ownership, successors, column_readers, stages, staged, reuse };
+            Self { survey, ownership, successors, column_readers, stages, staged, in_place, reuse };
         buffers.find_successors(function, &function.body);
         function.body.walk(&mut |stmt| {
             stmt.regions.iter().for_each(|region| buffers.find_successors(function, region))
         });
+        buffers.stages = super::stages::stages(&buffers);
+        let stages = buffers.stages.values().flatten();
+        buffers.staged = stages.map(|stage| stage.stmt.regions[0].params[0]).collect();
+        buffers.in_place = InPlace::of(&buffers);
         Self { reuse: Reuse::of(function, &buffers), ..buffers }
     }
 
@@ -73,6 +79,11 @@ impl<'a> Buffers<'a> {
                     && self.survey.is_used_once(source)
                 {
                     self.successors.insert(source, (result, succession));
+                }
+            }
+            for (part, start) in parts(function, stmt).into_iter().flatten() {
+                if local.contains(&part) && self.survey.is_used_once(part) {
+                    self.successors.insert(part, (stmt.results[0], Succession::Part(start)));
                 }
             }
             local.extend(stmt.results.iter().copied());

@@ -10,6 +10,7 @@ mod ownership;
 mod reuse;
 mod sharing;
 mod stages;
+mod states;
 #[cfg(test)]
 mod tests;
 

@@ -45,7 +45,16 @@ impl Reuse {
             let mut intervals = intervals(function, buffers, region);
             if !intervals.is_empty() {
                 for (result, first_write) in first_writes(function, buffers, region) {
-                    reuse.lend(function, buffers, region, &mut intervals, (result, first_write));
+                    // The place of such a result still holds the state that it replaces.
+                    if !buffers.in_place.successors.contains(&result) {
+                        reuse.lend(
+                            function,
+                            buffers,
+                            region,
+                            &mut intervals,
+                            (result, first_write),
+                        );
+                    }
                 }
                 pair_up(&intervals, &mut reuse.donors);
             }

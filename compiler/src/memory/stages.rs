@@ -1,6 +1,6 @@
 //! Finds the stored arrays of which one `build` needs only a band of rows at a time.
 
-use super::ownership::Ownership;
+use super::buffers::{Buffers, Succession};
 use crate::analysis::access::{Access, accesses};
 use crate::analysis::labels::PACKED;
 use crate::analysis::survey::Survey;
@@ -8,6 +8,7 @@ use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
 use crate::tuning::{LARGE_STAGE_BYTES, SPARSEST_BAND};
 use rustc_hash::FxHashMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 /// Keeps the arithmetic on bands far from overflow.
 pub const STEEPEST: i64 = 16;
@@ -26,51 +27,86 @@ pub struct Stage<'a> {
     pub band: Band,
 }
 
-/// The stages that each `build` reads, by its index.
+/// The stages that each `build` computes, by its index and last first. It reads them, or its other
+/// stages do.
 pub type Stages<'a> = FxHashMap<Var, Vec<Stage<'a>>>;
 
-pub fn stages<'a>(survey: &Survey<'a>, ownership: &Ownership) -> Stages<'a> {
+pub fn stages<'a>(buffers: &Buffers<'a>) -> Stages<'a> {
     let mut stages = Stages::default();
-    find(survey, ownership, &survey.function.body, &mut stages);
+    find(buffers, &buffers.survey.function.body, &mut stages);
     stages
 }
 
-fn find<'a>(
-    survey: &Survey<'a>,
-    ownership: &Ownership,
-    region: &'a Region,
-    stages: &mut Stages<'a>,
-) {
+/// For each stage so far by its position, that of the `build` which computes it, and its band there.
+type Owners = FxHashMap<usize, (usize, Band)>;
+
+fn find<'a>(buffers: &Buffers<'a>, region: &'a Region, stages: &mut Stages<'a>) {
+    let Buffers { survey, ownership, successors, .. } = buffers;
     let is_stored_build = |stmt: &Stmt| {
         stmt.op == Op::Build
             && stmt.results.iter().any(|&var| is_large(survey.function, var))
             && !stmt.results.iter().any(|var| survey.views.contains_key(var))
     };
-    // Each array's one reader so far, going backwards, and the first statement that may update.
-    let mut readers: FxHashMap<Var, Option<usize>> =
-        region.results.iter().filter_map(Operand::as_var).map(|var| (var, None)).collect();
-    let mut barrier = region.stmts.len();
+    let is_part = |var| matches!(successors.get(var), Some((_, Succession::Part(_))));
+    // Each array's readers so far, going backwards, and the first statement that may update.
+    let results = region.results.iter().filter_map(Operand::as_var);
+    let mut readers: FxHashMap<_, _> = results.map(|var| (var, vec![region.stmts.len()])).collect();
+    let (mut barrier, mut owners) = (region.stmts.len(), Owners::default());
     for (position, stmt) in region.stmts.iter().enumerate().rev() {
-        crate::with_stack(|| stmt.regions.iter().for_each(|r| find(survey, ownership, r, stages)));
-        let mut found = stmt.results.iter().filter_map(|var| readers.get(var));
-        if let Some(&Some(first)) = found.next()
-            && found.all(|&other| other == Some(first))
-            && first < barrier
-            && let reader = &region.stmts[first]
-            && is_stored_build(stmt)
-            && is_stored_build(reader)
+        crate::with_stack(|| stmt.regions.iter().for_each(|r| find(buffers, r, stages)));
+        let found = stmt.results.iter().filter_map(|var| readers.get(var));
+        let found: BTreeSet<usize> = found.flatten().copied().collect();
+        let band_in = |&reader: &usize| {
+            let is_fit = reader < barrier && is_stored_build(&region.stmts[reader]);
+            Some((reader, is_fit.then(|| band(survey, stmt, &region.stmts[reader]))??))
+        };
+        if is_stored_build(stmt)
+            && !stmt.results.iter().any(is_part)
+            && let Some(bands) = found.iter().map(band_in).collect()
             && !(rereads_large_array(survey, stmt) || is_packed_operand(survey, stmt))
-            && let Some(band) = band(survey, stmt, reader)
+            && let Some((owner, band)) = common_owner(region, &owners, bands)
         {
-            stages.entry(reader.regions[0].params[0]).or_default().push(Stage { stmt, band });
+            let index = region.stmts[owner].regions[0].params[0];
+            stages.entry(index).or_default().push(Stage { stmt, band: band.clone() });
+            owners.insert(position, (owner, band));
         }
         // A stage waits for the last reader in its chain, so none may lie beyond an update.
         if stmt.op != Op::Build && stmt.any(&mut |each| ownership.overwrites(each)) {
             barrier = position;
         }
-        for &var in survey.free(stmt) {
-            readers.entry(var).and_modify(|reader| *reader = None).or_insert(Some(position));
-        }
+        survey.free(stmt).iter().for_each(|&var| readers.entry(var).or_default().push(position));
+    }
+}
+
+/// The first `build` that computes all these readers or is one of them, and a band of its own that
+/// holds all that they read.
+fn common_owner(
+    region: &Region,
+    owners: &Owners,
+    mut bands: BTreeMap<usize, Band>,
+) -> Option<(usize, Band)> {
+    while bands.len() > 1 {
+        let (reader, inner) = bands.pop_first()?;
+        let (owner, outer) = owners.get(&reader)?;
+        let length = |position: usize| region.stmts[position].args[0].int();
+        let excess = (length(reader) - length(*owner)).as_constant()?;
+        (inner.slope == 1 && outer.slope == 1 && excess.abs() < FARTHEST).then_some(())?;
+        // The reader's rows are clipped to its length, and it always computes one. With these ends
+        // that never takes it out of the band.
+        let low = outer.low.as_constant()?.min(excess) - 1;
+        let high = outer.high.as_constant()?.max(0) + 1;
+        let own = Band { slope: 1, low: inner.low + low, high: inner.high + high };
+        let both = bands.remove(owner).map_or(Some(own.clone()), |known| own.joined(&known))?;
+        bands.insert(*owner, both);
+    }
+    bands.pop_first()
+}
+
+impl Band {
+    fn joined(self, other: &Self) -> Option<Self> {
+        let low = &self.low + (&other.low - &self.low).as_constant()?.min(0);
+        let high = &self.high + (&other.high - &self.high).as_constant()?.max(0);
+        (self.slope == other.slope).then_some(Self { low, high, ..self })
     }
 }
 
@@ -107,16 +143,11 @@ fn band<'a>(survey: &Survey<'a>, stage: &Stmt, reader: &'a Stmt) -> Option<Band>
         accesses(survey.function, reader).iter().filter(|read| stage.results.contains(&read.array))
     {
         let row = unclipped(survey, stage, read.subscripts.first()?.int());
-        let mut own = band_of(survey.function, read, row)?;
+        let own = band_of(survey.function, read, row)?;
         let moving = read.loops().skip(1).filter(|each| row.mentions(each.index));
         let trips = moving.map(|each| each.length.as_constant().unwrap_or(i64::MAX));
         rows_read = rows_read.saturating_add(trips.fold(1, i64::saturating_mul));
-        if let Some(known) = whole {
-            (known.slope == own.slope).then_some(())?;
-            own.low = &own.low + (known.low - &own.low).as_constant()?.min(0);
-            own.high = &own.high + (known.high - &own.high).as_constant()?.max(0);
-        }
-        whole = Some(own);
+        whole = Some(whole.map_or(Some(own.clone()), |known| own.joined(&known))?);
     }
     let most = rows_read.saturating_mul(SPARSEST_BAND);
     whole.filter(|band| (&band.high - &band.low).as_constant().is_none_or(|n| n <= most))
