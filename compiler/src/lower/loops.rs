@@ -191,7 +191,10 @@ impl<'a, 's> Writer<'a, 's> {
         write: &dyn Fn(&mut Self, Choice) -> Lowered<()>,
     ) -> Lowered<()> {
         let cost = |this: &mut Self, tiling| {
-            let first = Addr::var(this.code.value(INT));
+            let (least, most) = (this.code.constant(0), this.code.int(length));
+            let first = this.code.value(INT);
+            this.code.confine(first, least, most);
+            let first = Addr::var(first);
             this.try_iteration(|this| this.in_step(site, tiling, &first, None, body))
         };
         self.with_tile(site, (length, false), &cost, write)
@@ -374,15 +377,16 @@ impl<'a, 's> Writer<'a, 's> {
                 callees_may_thread: threads != Threads::Yes,
                 ..self.code.tile
             };
+            let (none, count) = (self.code.constant(0), self.code.int(pieces));
             let (start, end) = (self.code.value(INT), self.code.value(INT));
+            [start, end].into_iter().for_each(|edge| self.code.confine(edge, none, count));
             let body = self.in_tile(tile, |this| {
                 this.scope(|this| range(this, &Addr::var(start), &Addr::var(end)))
             })?;
             let operations = self.code.int(&site.work);
             let operations = self.code.convert(Conversion::Unsigned, operations, Element::F64);
             let cycles_each = self.code.literal(Element::F64, vec![(0.5 / lanes as f64).to_bits()]);
-            let (count, work) =
-                (self.code.int(pieces), self.code.binary(Binary::Mul, operations, cycles_each));
+            let work = self.code.binary(Binary::Mul, operations, cycles_each);
             let trips = pieces.as_constant().map_or(UNKNOWN_TRIPS, |pieces| pieces as f64);
             self.code.push(Stmt::Parallel { count, work, start, end, trips, body });
             Ok(())

@@ -136,12 +136,19 @@ pub trait Structured: Sized {
         if trips.is_some_and(|trips| trips <= 0) {
             return Ok(None);
         }
+        let (first, end) = (self.code().int(start), self.code().int(end));
         let index = self.code().value(INT);
+        self.code().confine(index, first, end);
         let body = self.block(|this| {
             body(this, if trips == Some(1) { start.clone() } else { Addr::var(index) })
         })?;
-        let (start, end) = (self.code().int(start), self.code().int(end));
-        Ok(Some(Stmt::For { index, start, end, trips: trips.map_or(guess, |t| t as f64), body }))
+        Ok(Some(Stmt::For {
+            index,
+            start: first,
+            end,
+            trips: trips.map_or(guess, |t| t as f64),
+            body,
+        }))
     }
 }
 

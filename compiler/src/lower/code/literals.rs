@@ -32,6 +32,9 @@ impl Code {
             Expr::Unary(Unary::Not, a) if ty.element == Element::Bool => {
                 self.lane_wise(a, a, |a, _| a ^ 1)?
             }
+            Expr::Select(condition, a, b) => {
+                return Some(if self.throughout(condition)? { a } else { b });
+            }
             Expr::Any(mask) => vec![self.words(mask)?.iter().fold(0, |any, lane| any | lane)],
             _ => return None,
         };

@@ -9,6 +9,7 @@ mod elementary;
 mod literals;
 mod loads;
 mod masks;
+mod narrow;
 mod output;
 mod quotients;
 mod roots;
@@ -47,6 +48,8 @@ pub struct Code {
     /// Of the statement that is being written.
     pub span: Option<crate::source::Span>,
     definitions: Vec<Option<Expr>>,
+    /// What is known of the `I64`s.
+    ranges: FxHashMap<Value, narrow::Range>,
     /// Literals stand at the top of the function, so that each has one value wherever it is used.
     literals: Open,
     blocks: Vec<Open>,
@@ -96,6 +99,7 @@ impl Code {
             stack_left: STACK_BUDGET,
             span: None,
             definitions: Vec::new(),
+            ranges: FxHashMap::default(),
             literals: Open::default(),
             blocks: vec![Open::default()],
             epoch: 0,
@@ -273,7 +277,7 @@ impl Code {
     }
 
     pub fn emit(&mut self, ty: Type, expr: Expr) -> Value {
-        if let Some(value) = self.folded(ty, &expr) {
+        if let Some(value) = self.folded(ty, &expr).or_else(|| self.narrowed(ty, &expr)) {
             return value;
         }
         let is_literal = matches!(expr, Expr::Literal(_) | Expr::Constant(_));
@@ -297,6 +301,8 @@ impl Code {
         }
         let value = self.value(ty);
         self.definitions[value.index()] = Some(key.0.clone());
+        let range = (ty.element == Element::I64).then(|| self.range_of(&key.0)).flatten();
+        self.ranges.extend(range.map(|range| (value, range)));
         let block = if is_literal { &mut self.literals } else { self.current() };
         block.allocates |= matches!(key.0, Expr::Allocate(_));
         block.stmts.push(Stmt::Let(value, key.0.clone()));
