@@ -97,6 +97,8 @@ pub enum Directive {
     Jam(bool),
     /// Operands that it reads against their layout are first copied in the order of its loops.
     Pack(bool),
+    /// The part of it that has no recurrence runs first, for so many rounds at a time.
+    Split(Option<usize>),
 }
 
 /// A length or a count is `None` if it is dynamic.
@@ -127,10 +129,11 @@ pub enum Question {
     Inline {
         weight: usize,
     },
-    /// A trial of these two gives the cycles of the whole nest, with its waits for memory.
+    /// A trial of these three gives the cycles of the whole nest, with its waits for memory.
     Strips {
         row_bytes: Option<i64>,
     },
+    Split,
     Panels {
         rows: Option<i64>,
         columns: Option<i64>,
@@ -233,6 +236,7 @@ impl Question {
             Self::Slide { .. } => Directive::Slide(false),
             Self::Jam { .. } => Directive::Jam(false),
             Self::Pack { .. } => Directive::Pack(false),
+            Self::Split => Directive::Split(None),
         }
     }
 
@@ -257,6 +261,9 @@ impl Question {
             }
             (_, Directive::Strips(Some(rows))) => {
                 require((1..=LONGEST_STRIP).contains(&rows), "a strip must have 1 to 2^20 rows")
+            }
+            (_, Directive::Split(Some(rounds))) => {
+                require((1..=LONGEST_STRIP).contains(&rounds), "a block must have 1 to 2^20 rounds")
             }
             (_, Directive::Panels(Some(width))) => {
                 require((1..=WIDEST_PANEL).contains(&width), "a panel must have 1 to 512 columns")

@@ -115,6 +115,22 @@ pub const SHORTEST_WITH_INTERIOR: i64 = 32;
 pub const INTERIOR_BUDGET: usize = 900;
 pub const MOST_INTERIOR_BOUNDS: usize = 4;
 
+/// The most statements in a sweep whose borders are peeled, which makes three copies of them.
+pub const PEELING_BUDGET: usize = 300;
+/// From so many reads of each element on, a padded copy costs less than testing at each read.
+pub const FEWEST_PADDED_READS: i64 = 8;
+
+// Loops in order.
+
+/// So many chains of a few operations each keep the processor's units busy.
+pub const MOST_SKEWED_ROWS: i64 = 6;
+/// The most statements in the steps that run side by side, which the processor must hold at once.
+pub const SKEWING_BUDGET: usize = 160;
+/// What is computed ahead for so many rounds stays in the nearest cache.
+pub const SPLIT_BLOCK: usize = 512;
+/// Splitting a loop must save this much, as a short one only pays for it.
+pub const SPLIT_MARGIN: f64 = 0.8;
+
 // Threads.
 
 /// Less work than this, in cycles, takes less time than waking another thread does.
@@ -181,5 +197,15 @@ pub const LARGEST_VIEW: usize = 48;
 pub const LONG_SUM: i64 = 8;
 /// The most operations that a reader may repeat for one element, to save storing it.
 pub const RECOMPUTING_BUDGET: i64 = 48;
+/// A vector unit does about so many operations on an element while one of its bytes comes from the
+/// last cache.
+pub const OPERATIONS_PER_BYTE: i64 = 2;
+/// The most results of sibling maps that join, and their statements. More would crowd the registers.
+pub const MOST_JOINED_MAPS: usize = 4;
+pub const MOST_JOINED_STATEMENTS: usize = 100;
+/// Copying an element across the diagonal takes about as long as half of so many terms in vectors.
+pub const FEWEST_MIRRORED_TERMS: i64 = 128;
+/// With fewer rows, the tiles on the diagonal cover most of the other triangle too.
+pub const FEWEST_MIRRORED_ROWS: i64 = 128;
 /// An array of fewer elements stays in the cache, so storing it costs little.
 pub const LARGE_RECOMPUTED: i64 = 16 << 10;

@@ -6,6 +6,7 @@ pub mod cancellation;
 pub mod concatenation;
 pub mod labels;
 pub mod passes;
+pub mod recurrence;
 pub mod reductions;
 pub mod speculation;
 pub mod survey;

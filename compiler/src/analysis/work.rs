@@ -26,6 +26,8 @@ pub struct Body {
     pub has_inner_loop: bool,
     /// Whether it has a call or a `loop`, which copies cannot go through in step.
     pub has_call: bool,
+    /// Whether it has a `loop`, whose rounds wait for each other.
+    pub has_rounds: bool,
     /// Whether the loop is long and does so little that its own instructions count.
     pub is_mostly_overhead: bool,
 }
@@ -39,7 +41,7 @@ impl Body {
                 let scalar = function.ty(result).scalar;
                 // Arithmetic on `int` is mostly subscripts, which stay out of the lanes.
                 if scalar != ScalarType::I64
-                    || !matches!(inner.op, Op::Prim(_) | Op::Wrap | Op::Copy | Op::If)
+                    || !matches!(inner.op, Op::Prim(_) | Op::Wrap | Op::Copy | Op::If | Op::Loop)
                 {
                     body.widest = body.widest.max(scalar.bytes());
                 }
@@ -51,6 +53,7 @@ impl Body {
             body.has_inner_loop |=
                 is_nested && matches!(inner.op, Op::Build | Op::Reduce | Op::Call(_));
             body.has_chain |= matches!(inner.op, Op::Reduce | Op::Steps | Op::Prim(Prim::Math(_)));
+            body.has_rounds |= inner.op == Op::Loop;
             body.has_call |= matches!(inner.op, Op::Call(_) | Op::Loop);
         });
         let is_long = stmt.args[0].int().as_constant().is_some_and(|n| n >= UNKNOWN_LENGTH);

@@ -3,12 +3,15 @@
 use super::bounds::Narrowed;
 use super::carry::{Cells, Start};
 use super::code::{BOOL, Structured};
+use super::fission::Fission;
 use super::pieces::Stretch;
 use super::scan::Scan;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer, closures, empty};
-use crate::ir::{Op, Region, Stmt, Var};
+use crate::ir::{self, Function, Op, Region, Stmt, Var};
 use crate::lir::{self, Binary, Slot, Type, Unary};
+use crate::scalar::Prim;
+use crate::tuning::SHORT_BODY;
 use std::cell::RefCell;
 
 /// The innermost `loop`, to whose next round a branch may jump.
@@ -18,9 +21,22 @@ struct Repetition {
     again: Slot,
     /// Whether lanes may leave at different times.
     diverges: bool,
+    has_one_way_on: bool,
     /// For each state, whether it has turned out to differ between lanes. A last entry says the
     /// same of the round in which they leave.
     varying: RefCell<Vec<bool>>,
+}
+
+/// Whether a side of a branch only does a few cheap operations on scalars.
+fn is_arithmetic(function: &Function, side: &Region) -> bool {
+    let is_cheap = |stmt: &Stmt| match stmt.op {
+        Op::Prim(Prim::Div | Prim::Rem | Prim::Power | Prim::Math(_) | Prim::Sqrt) => false,
+        _ => matches!(stmt.op, Op::Prim(_) | Op::Wrap | Op::Assume),
+    };
+    let is_number = |ty: ir::Type| !ty.is_array() && !ty.is_closure();
+    side.stmts.len() <= 2 * SHORT_BODY
+        && side.stmts.iter().all(is_cheap)
+        && side.results.iter().all(|result| is_number(function.type_of(result)))
 }
 
 impl<'a> Writer<'a, '_> {
@@ -63,14 +79,21 @@ impl<'a> Writer<'a, '_> {
             return Ok(());
         }
         if let Some(repetition) = repetition.filter(|repetition| !repetition.diverges) {
-            repetition.varying.borrow_mut().fill(true);
+            // With one way to the next round, all lanes that go on get their state from one place.
+            let mut varying = repetition.varying.borrow_mut();
+            let first = if repetition.has_one_way_on { varying.len() - 1 } else { 0 };
+            varying[first..].fill(true);
             return Ok(());
         }
         for (side, taken) in
             [condition, self.code.unary(Unary::Not, condition)].into_iter().enumerate()
         {
             let mask = self.code.masked(taken);
-            let any = self.code.any(mask);
+            // A test that is hard to predict costs more than a few operations under an empty mask.
+            let any = match is_arithmetic(self.active.function, &stmt.regions[side]) {
+                true if self.code.throughout(mask).is_none() => self.code.filled(BOOL, 1),
+                _ => self.code.any(mask),
+            };
             self.in_tile(Tile { mask: Some(mask), ..self.code.tile }, |this| {
                 this.either(any, |this| arm(this, side), |_| Ok(()))
             })?;
@@ -191,8 +214,15 @@ impl<'a> Writer<'a, '_> {
         let all =
             self.code.tile.mask.filter(|_| diverges).unwrap_or_else(|| self.code.filled(flags, 1));
         self.code.push(lir::Stmt::Set(again, all));
-        let repetition =
-            Repetition { state, again, diverges, varying: RefCell::new(varying.to_vec()) };
+        let has_one_way_on = body.exits().iter().filter(|exit| exit.continues).count() == 1;
+        let state = if has_one_way_on { state.for_all_lanes() } else { state };
+        let repetition = Repetition {
+            state,
+            again,
+            diverges,
+            has_one_way_on,
+            varying: RefCell::new(varying.to_vec()),
+        };
         let mut goes_on = all;
         let block = self.block(|this| {
             let mask = if diverges { Some(this.code.get(again)) } else { this.code.tile.mask };
@@ -269,10 +299,19 @@ impl<'a> Writer<'a, '_> {
                 cells.write(this, &wanted, &next)?;
                 cells.end_round(this, None)
             };
-            let over = |this: &mut Self, (), stretch: &Stretch, _| {
-                let rounds = this.counting(&stretch.start, &stretch.end, stretch.trips, round)?;
+            let rounds = |this: &mut Self, stretch: &Stretch, begin: &dyn Fn(&mut Self, &Addr)| {
+                let rounds =
+                    this.counting(&stretch.start, &stretch.end, stretch.trips, |this, i| {
+                        begin(this, &i);
+                        round(this, i)
+                    })?;
                 rounds.into_iter().for_each(|rounds| cells.push_loop(this, rounds));
                 Ok(())
+            };
+            let fission = Fission::of(self, stmt).filter(|_| !cells.has_pointers());
+            let over = |this: &mut Self, (), stretch: &Stretch, is_inner: bool| match &fission {
+                Some(fission) if is_inner => fission.write_as_planned(this, stretch, &rounds),
+                _ => rounds(this, stretch, &|_, _| {}),
             };
             let length = self.code.combine(Binary::Max, &length, &Addr::default());
             let whole = Stretch::new(Addr::default(), length);

@@ -19,6 +19,8 @@ pub struct Cells {
     /// The mask in force when the cells were made. A write under a narrower mask keeps the old
     /// values of the other lanes.
     mask: Option<Value>,
+    /// Whether nothing reads the lanes that a write leaves off, so that it may change them too.
+    writes_all_lanes: bool,
     /// For the state of a loop, if it has pointers.
     marks: Option<Marks>,
 }
@@ -78,6 +80,15 @@ impl Cells {
         })
     }
 
+    #[must_use]
+    pub fn for_all_lanes(self) -> Self {
+        Self { writes_all_lanes: true, ..self }
+    }
+
+    pub fn has_pointers(&self) -> bool {
+        self.marks.is_some()
+    }
+
     pub fn has_arrays(&self) -> bool {
         self.cells.iter().any(|cell| !matches!(cell, Cell::Scalar { .. }))
     }
@@ -128,7 +139,13 @@ impl Cells {
                 slots.0.iter().for_each(|&slot| writer.code.push(lir::Stmt::Set(slot, zero)));
             }
         }
-        Ok(Cells { vars: stmt.results.clone(), cells, mask: writer.code.tile.mask, marks: None })
+        Ok(Cells {
+            vars: stmt.results.clone(),
+            cells,
+            mask: writer.code.tile.mask,
+            writes_all_lanes: false,
+            marks: None,
+        })
     }
 
     /// Cells for the state of a loop, holding its first values. A scalar has the lanes that
@@ -190,7 +207,7 @@ impl Cells {
         borrowed.iter().rev().for_each(|&(position, _)| _ = first.remove(position));
         let has_pointers = cells.iter().any(|cell| matches!(cell, Cell::Pointer(_)));
         let (mask, marks) = (writer.code.tile.mask, has_pointers.then(|| Marks::new(writer)));
-        let mut cells = Cells { vars: vars.to_vec(), cells, mask, marks };
+        let mut cells = Cells { vars: vars.to_vec(), cells, mask, writes_all_lanes: false, marks };
         let wanted = cells.wanted(writer);
         cells.store(writer, &wanted, &first)?;
         borrowed.into_iter().for_each(|(position, cell)| cells.cells.insert(position, cell));
@@ -267,7 +284,9 @@ impl Cells {
         for (k, ((cell, wanted), vals)) in self.cells.iter().zip(wanted).zip(vals).enumerate() {
             match (cell, wanted) {
                 (Cell::Scalar { lanes, slots, .. }, _) => {
-                    set(writer, slots, *lanes, vals, self.mask)
+                    let mask =
+                        if self.writes_all_lanes { writer.code.tile.mask } else { self.mask };
+                    set(writer, slots, *lanes, vals, mask)
                 }
                 (Cell::Closure(slots), _) => {
                     (0..slots.count())

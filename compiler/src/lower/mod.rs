@@ -19,6 +19,7 @@ mod code;
 mod copies;
 mod empty;
 mod entry;
+mod fission;
 mod loops;
 mod merge;
 mod nest;

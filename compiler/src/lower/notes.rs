@@ -46,6 +46,10 @@ pub enum Decision {
     Narrowed,
     /// Its terms are unrolled, and grouped by their weights and by the copies that share them.
     Regrouped,
+    /// Its part without a recurrence runs first, for so many rounds at a time.
+    Split {
+        block: usize,
+    },
     Threaded,
     NotThreaded(&'static str),
     /// Read through strides, and not stored.

@@ -116,7 +116,8 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn stmts(&mut self, stmts: &'a [Stmt]) -> Lowered<()> {
         for stmt in stmts {
             self.offer_free_buffers(stmt);
-            if !strips::is_left_to_its_reader(self, stmt) {
+            let is_done = self.active.computed_ahead.contains(&std::ptr::from_ref(stmt));
+            if !is_done && !strips::is_left_to_its_reader(self, stmt) {
                 self.define(stmt)?;
             }
         }

@@ -11,7 +11,7 @@ use crate::lir::{self, CostModel};
 use crate::memory::{Buffers, MemoryPlan};
 use crate::options::Options;
 use crate::source::{Sources, Span};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -48,6 +48,8 @@ pub struct Activation<'a> {
     pub destinations: FxHashMap<Var, Copies<Array>>,
     /// The tests that have one outcome throughout the piece of a loop that is being written.
     pub decided: FxHashMap<Var, bool>,
+    /// The statements whose results were computed for a whole block of rounds before this one.
+    pub computed_ahead: FxHashSet<*const Stmt>,
     /// The contiguous copies that take the place of views, within a band.
     pub packed_views: FxHashMap<Var, Array>,
     /// The same for reads within a panel, by their results.
@@ -205,6 +207,7 @@ impl<'a> Activation<'a> {
             values: FxHashMap::default(),
             destinations: FxHashMap::default(),
             decided: FxHashMap::default(),
+            computed_ahead: FxHashSet::default(),
             packed_views: FxHashMap::default(),
             packed_reads: FxHashMap::default(),
             borrowed_results: FxHashMap::default(),

@@ -1,9 +1,10 @@
-//! Chooses strips and panels, by having the whole nest written both ways and costed with its caches.
+//! Chooses strips, panels and splits, by having the whole nest written both ways and costed with its caches.
 
 use crate::directives::{Answer, Directive, Trial};
 use crate::options::Machine;
 use crate::tuning::{
-    BLOCKING_MARGIN, DYNAMIC_BLOCKING_MARGIN, FEWEST_ROWS, STRIP_BYTES, UNKNOWN_LENGTH,
+    BLOCKING_MARGIN, DYNAMIC_BLOCKING_MARGIN, FEWEST_ROWS, SPLIT_BLOCK, SPLIT_MARGIN, STRIP_BYTES,
+    UNKNOWN_LENGTH,
 };
 
 pub fn strips(row_bytes: Option<i64>, trial: Trial) -> Answer {
@@ -34,6 +35,10 @@ pub fn panels(
         Some(_) => BLOCKING_MARGIN,
     };
     cheaper(Directive::Panels(Some(width)), Directive::Panels(None), margin, trial)
+}
+
+pub fn split(trial: Trial) -> Answer {
+    cheaper(Directive::Split(Some(SPLIT_BLOCK)), Directive::Split(None), SPLIT_MARGIN, trial)
 }
 
 fn cheaper(blocked: Directive, plain: Directive, margin: f64, trial: Trial) -> Answer {

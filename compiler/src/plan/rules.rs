@@ -59,9 +59,10 @@ pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
             bytes.map_or(is_outermost, |bytes| bytes as f64 > CACHES[1].0)
                 && reads.map_or(is_outermost, |reads| reads >= UNKNOWN_LENGTH),
         ),
-        Question::Tile { .. } | Question::Strips { .. } | Question::Panels { .. } => {
-            question.plain()
-        }
+        Question::Tile { .. }
+        | Question::Strips { .. }
+        | Question::Panels { .. }
+        | Question::Split => question.plain(),
     };
     Answer { directive, reason: None }
 }

@@ -60,6 +60,7 @@ pub(super) fn directive(directive: Directive) -> String {
         Directive::Rows(is_on) => format!("rows {}", word(&SWITCHES, is_on)),
         Directive::Slide(is_on) => format!("slide {}", word(&SWITCHES, is_on)),
         Directive::Jam(is_on) => format!("jam {}", word(&SWITCHES, is_on)),
+        Directive::Split(rounds) => format!("split {}", size(rounds)),
         Directive::Pack(is_on) => format!("pack {}", word(&SWITCHES, is_on)),
     }
 }
@@ -84,9 +85,10 @@ fn parse_directive(text: &str) -> Result<Directive, String> {
         "rows" => Directive::Rows(switch()?),
         "slide" => Directive::Slide(switch()?),
         "jam" => Directive::Jam(switch()?),
+        "split" => Directive::Split(size()?),
         "pack" => Directive::Pack(switch()?),
         _ => {
-            let known = "tile, threads, unroll, inline, strips, panels, bands, merge, rows, slide, jam and pack";
+            let known = "tile, threads, unroll, inline, strips, panels, bands, merge, rows, slide, jam, pack and split";
             return Err(format!("the directives are {known}"));
         }
     })

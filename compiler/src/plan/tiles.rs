@@ -121,9 +121,11 @@ impl Contest<'_, '_> {
         if cycles >= MOST_TILE_GAIN * self.plain {
             return Ok(None);
         }
-        // Narrow elements fill their registers if each wide one takes two.
-        let may_double = 2 * body.narrow_operations > body.operations
-            && !(body.has_call || self.subject.has_rows())
+        // Narrow elements fill their registers if each wide one takes two. A `loop` can have no
+        // copies, and so needs more lanes to hide its latency.
+        let is_narrow = 2 * body.narrow_operations > body.operations && !body.has_call;
+        let may_double = (is_narrow || body.has_rounds)
+            && !self.subject.has_rows()
             && 2 * lanes as i64 <= length.min(32);
         Ok(Some(match may_double.then(|| self.enter(2 * lanes, 1)) {
             Some(Ok(fewer)) if fewer < cycles * TILE_MARGIN => (2 * lanes, fewer),
