@@ -10,6 +10,7 @@ pub mod recurrence;
 pub mod reductions;
 pub mod speculation;
 pub mod survey;
+pub mod symmetry;
 #[cfg(test)]
 mod tests;
 pub mod typical;

@@ -4,6 +4,7 @@
 //! Values are scalars and arrays of scalars, and never change. An `int` operand is a polynomial
 //! that wraps as the machine does; lengths, and the subscripts of arrays, are exact.
 
+pub mod builder;
 pub mod calls;
 pub mod evaluate;
 pub mod fold;

@@ -68,6 +68,7 @@ impl Sweep<'_> {
         let states = match stmt.op {
             Op::Build | Op::Steps => stmt.args.len() - 1,
             Op::If if !stmt.may_continue() => 0,
+            Op::Loop if passes_results_on(self.function, &stmt.regions[0]) => 0,
             _ => return,
         };
         for &result in &stmt.results {
@@ -79,8 +80,29 @@ impl Sweep<'_> {
         for position in (states..stmt.results.len()).rev() {
             if !self.live[stmt.results[position].index()] {
                 stmt.results.remove(position);
-                stmt.regions.iter_mut().for_each(|region| _ = region.results.remove(position));
+                stmt.regions.iter_mut().for_each(|region| drop_result(region, position));
             }
         }
+    }
+}
+
+/// Whether each branch that ends a loop's body yields its own results, in their order.
+fn passes_results_on(function: &Function, body: &Region) -> bool {
+    body.stmts.last().filter(|last| last.may_continue()).is_none_or(|last| {
+        body.results == function.operands(&last.results)
+            && crate::with_stack(|| {
+                last.regions.iter().all(|side| passes_results_on(function, side))
+            })
+    })
+}
+
+/// What a region yields to the loop's next round is its state, and stays.
+fn drop_result(region: &mut Region, position: usize) {
+    if let Some(last) = region.stmts.last_mut().filter(|last| last.may_continue()) {
+        last.results.remove(position);
+        crate::with_stack(|| last.regions.iter_mut().for_each(|side| drop_result(side, position)));
+    }
+    if !region.continues {
+        region.results.remove(position);
     }
 }

@@ -14,11 +14,12 @@ use crate::scalar::{Prim, ScalarType};
 use crate::tuning::{INTERIOR_BUDGET, MOST_INTERIOR_BOUNDS, SHORTEST_WITH_INTERIOR};
 use rustc_hash::FxHashMap;
 
-pub fn mark_interiors(function: &Function, _: &Context) -> Function {
+pub fn mark_interiors(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
     crate::ir::verify::scope_order("interior", function);
     let mut out = function.clone();
     let mut body = std::mem::take(&mut out.body);
     region(&mut out, &mut body, &lengths_of(function));
+    *has_changed = body.size() != function.body.size();
     Function { body, ..out }
 }
 

@@ -1,15 +1,22 @@
 //! The passes over the index-function IR, in order.
 
+mod complex_parts;
 mod dead;
+mod duplicate;
 mod facts;
 mod folds;
 mod fuse;
 mod hoist;
 mod interior;
+mod mirror;
+mod padding;
+mod peel;
 mod recompute;
+mod sibling_maps;
 mod siblings;
 mod simplify;
 mod sink;
+mod skew;
 mod states;
 mod tabulate;
 mod tail_calls;
@@ -26,14 +33,31 @@ const MOST_ROUNDS: usize = 24;
 type Reshaping = fn(&Function, &Context, &mut bool) -> Function;
 
 /// Each waits until fusion and those before it have nothing left to do.
-const RESHAPINGS: [(&str, Reshaping); 5] = [
+const RESHAPINGS: [(&str, Reshaping); 9] = [
     ("hoist", hoist::hoist),
     ("free folds", folds::free_folds),
     ("loosen states", |f, _, has_changed| states::loosen_states(f.clone(), has_changed)),
     ("recompute", |f, context, has_changed| {
         recompute::recompute(f.clone(), context.graph, has_changed)
     }),
+    ("duplicate", |f, context, has_changed| {
+        duplicate::duplicate(f.clone(), context.graph, has_changed)
+    }),
+    ("store padded", padding::store_padded),
+    ("split complex states", |f, _, has_changed| {
+        complex_parts::split_states(f.clone(), has_changed)
+    }),
+    ("join maps", |f, context, has_changed| {
+        sibling_maps::join_maps(f.clone(), context.graph, has_changed)
+    }),
     ("join siblings", |f, _, has_changed| siblings::join_siblings(f.clone(), has_changed)),
+];
+
+/// Each runs once, when nothing is left to fuse, and leaves copies of code for `simplify` to specialise.
+const SPECIALISATIONS: [(&str, Reshaping); 3] = [
+    ("peel borders", peel::peel_borders),
+    ("mirror triangles", mirror::mirror_triangles),
+    ("mark interiors", interior::mark_interiors),
 ];
 
 /// What a pass may know beyond the function that it rewrites.
@@ -100,11 +124,13 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
     }
     if options.level >= OptLevel::O2 {
         for id in driver.graph.reachable().collect::<Vec<_>>() {
-            let size = driver.program.function(id).body.size();
-            driver.run("mark interiors", id, interior::mark_interiors);
-            if driver.program.function(id).body.size() != size {
-                driver.run("simplify", id, simplify::simplify);
-                driver.run("remove dead code", id, dead::remove_dead_code);
+            for (name, pass) in SPECIALISATIONS {
+                let mut has_changed = false;
+                driver.run(name, id, |f, context| pass(f, context, &mut has_changed));
+                if has_changed {
+                    driver.run("simplify", id, simplify::simplify);
+                    driver.run("remove dead code", id, dead::remove_dead_code);
+                }
             }
         }
     }

@@ -46,7 +46,7 @@ fn region(function: &mut Function, graph: &CallGraph, body: &mut Region, has_fus
     }
 }
 
-fn mentions(stmt: &Stmt, array: &Operand) -> bool {
+pub fn mentions(stmt: &Stmt, array: &Operand) -> bool {
     stmt.any(&mut |each| {
         each.args.contains(array) || each.regions.iter().any(|r| r.results.contains(array))
     })
@@ -150,7 +150,7 @@ fn count_reads(function: &Function, build: &Stmt, array: Var, indexes: &[Operand
 }
 
 /// The operations for one element, inside this many `build`s.
-fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
+pub fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
     let (trips, builds) = match stmt.op {
         Op::Build if builds > 0 => (1, builds - 1),
         Op::Reduce | Op::Steps => {
@@ -168,7 +168,7 @@ fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
     Some(trips * each?).filter(|&all| all <= RECOMPUTING_BUDGET)
 }
 
-fn inline(function: &mut Function, producer: &Stmt, body: &mut Region) {
+pub fn inline(function: &mut Function, producer: &Stmt, body: &mut Region) {
     let array: Var = producer.results[0];
     for mut stmt in std::mem::take(&mut body.stmts) {
         if stmt.args.first() == Some(&Operand::Var(array)) {

@@ -64,13 +64,16 @@ fn sibling(function: &Function, stmt: &Stmt, before: &[Stmt]) -> Option<usize> {
     None
 }
 
-fn join(first: &mut Stmt, second: Stmt) {
+/// Appends the work of a loop to another of its kind and length.
+pub fn join(first: &mut Stmt, second: Stmt) {
     let (count, index) = (first.results.len(), Int::var(first.regions[0].params[0]));
     let own_index = second.regions[0].params.clone();
     first.regions[0].stmts.push(Stmt::new(own_index, Op::Copy, vec![index.into()], second.span));
-    let (left, right) = second.regions[1].params.split_at(second.results.len());
-    first.regions[1].params.splice(count..count, left.iter().copied());
-    first.regions[1].params.extend(right);
+    if let (Some(both), Some(operator)) = (first.regions.get_mut(1), second.regions.get(1)) {
+        let (left, right) = operator.params.split_at(second.results.len());
+        both.params.splice(count..count, left.iter().copied());
+        both.params.extend(right);
+    }
     for (both, region) in first.regions.iter_mut().zip(second.regions) {
         both.stmts.extend(region.stmts);
         both.results.extend(region.results);

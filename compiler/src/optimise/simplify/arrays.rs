@@ -121,6 +121,13 @@ impl Simplifier<'_> {
         if new.op == Op::Steps && new.args.len() == 1 && !self.context.graph.prints(&new) {
             new.op = Op::Build;
         }
+        let body = &new.regions[0];
+        if new.op == Op::Steps
+            && body.results == self.out.operands(&body.params[1..])
+            && !(self.context.graph.prints(&new) || self.context.graph.can_fail(&new))
+        {
+            return new.args.split_off(1);
+        }
         if let Some(whole) = self.copied_array(&new) {
             return vec![whole];
         }

@@ -68,6 +68,12 @@ impl Simplifier<'_> {
             {
                 power
             }
+            (Prim::Re | Prim::Im, [number])
+                if let Some(made) =
+                    self.definition(number).filter(|made| made.op == Op::Prim(Prim::Complex)) =>
+            {
+                made.args[usize::from(prim == Prim::Im)].clone()
+            }
             (Prim::Add | Prim::Sub | Prim::Mul | Prim::Power, _) => self.plain(prim, args, span),
             (_, [Operand::Int(a), Operand::Int(b)]) => {
                 let (a, b) = (self.exact(a, span), self.exact(b, span));

@@ -1,0 +1,233 @@
+//! Stores a padded operand that a contraction reads again for each of many outputs.
+//!
+//!     build i, l -> reduce p -> w[p, l] * (if 0 <= i+p-1 … then x[i+p-1] else 0)
+//!         ==>     y = build t -> store (if 0 <= t-1 … then x[t-1] else 0)
+//!                 build i, l -> reduce p -> w[p, l] * y[i+p]
+//!
+//! The sum is then free of tests, and so keeps its panels and its register tile. The copy has only
+//! the elements that the nest reads. Changes no result.
+
+use super::Context;
+use crate::analysis::access::{Level, Loop};
+use crate::ir::builder::Builder;
+use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
+use crate::scalar::{Prim, ScalarType};
+use crate::tuning::FEWEST_PADDED_READS;
+use rustc_hash::FxHashMap;
+
+/// Keeps the lengths of the copy far from overflow.
+const STEEPEST: u64 = 4;
+
+pub fn store_padded(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
+    let mut out = function.clone();
+    let mut body = std::mem::take(&mut out.body);
+    region(&mut out, &mut body, has_changed);
+    Function { body, ..out }
+}
+
+fn region(function: &mut Function, body: &mut Region, has_changed: &mut bool) {
+    for mut stmt in std::mem::take(&mut body.stmts) {
+        let mut finder = Finder { function, loops: Vec::new(), inside: FxHashMap::default() };
+        if let Some(padded) = (stmt.op == Op::Build).then(|| finder.stmt(&stmt)).flatten() {
+            body.stmts.extend(padded.store(function, &mut stmt));
+            *has_changed = true;
+        } else {
+            let inner = stmt.regions.iter_mut();
+            crate::with_stack(|| inner.for_each(|each| region(function, each, has_changed)));
+        }
+        body.stmts.push(stmt);
+    }
+}
+
+/// A sum of indexes with their factors and their loops' lengths, smallest factor first. It takes
+/// every value between its least and its greatest.
+type Axis = Vec<(Var, i64, Int)>;
+
+/// The statements that give one element of the operand, which use indexes only as the axes do.
+struct Padded {
+    slice: Vec<Stmt>,
+    axes: Vec<Axis>,
+    /// The lengths of all the loops around the read.
+    lengths: Vec<Int>,
+}
+
+struct Finder<'f, 'a> {
+    function: &'f Function,
+    loops: Vec<Loop<'a>>,
+    /// The statements of the nest so far, by their results, each with its place in their order.
+    inside: FxHashMap<Var, (usize, &'a Stmt)>,
+}
+
+impl<'a> Finder<'_, 'a> {
+    fn stmt(&mut self, stmt: &'a Stmt) -> Option<Padded> {
+        let position = self.inside.len();
+        self.inside.extend(stmt.results.iter().map(|&var| (var, (position, stmt))));
+        if let (Some(body), Level::Loop(each)) = (stmt.regions.first(), Level::of(stmt, 0)) {
+            let is_fixed = |var| !self.inside.contains_key(&var) && !self.is_index(var);
+            (each.length.vars().all(is_fixed) && stmt.op != Op::Steps).then_some(())?;
+            self.loops.push(each);
+            // What follows a check may be in range only because of it.
+            let mut unchecked = body.stmts.iter().take_while(|inner| !is_check(inner));
+            let found = crate::with_stack(|| unchecked.find_map(|inner| self.stmt(inner)));
+            self.loops.pop();
+            return found;
+        }
+        let ty = self.function.ty(*stmt.results.first().filter(|_| stmt.results.len() == 1)?);
+        let is_read = matches!(stmt.op, Op::If | Op::Index)
+            && (!ty.is_array() && !matches!(ty.scalar, ScalarType::Bool | ScalarType::Closure))
+            && self.loops.last().is_some_and(|each| each.is_in_order);
+        is_read.then(|| self.padded(stmt))?
+    }
+
+    fn is_index(&self, var: Var) -> bool {
+        self.loops.iter().any(|each| each.index == var)
+    }
+
+    fn padded(&self, read: &'a Stmt) -> Option<Padded> {
+        let slice = self.slice(read)?;
+        let (mut subscripts, mut others, mut reads) = (Vec::new(), Vec::new(), Vec::new());
+        let mut has_test = false;
+        for each in &slice {
+            each.walk(&mut |inner| {
+                has_test |=
+                    matches!(inner.op, Op::If | Op::Prim(Prim::Min | Prim::Max | Prim::Select));
+                reads.extend((inner.op == Op::Index).then(|| inner.args.len() - 1));
+                let operands =
+                    inner.args.iter().chain(inner.regions.iter().flat_map(|r| &r.results));
+                let polys = operands
+                    .filter_map(|it| if let Operand::Int(poly) = it { Some(poly) } else { None });
+                if inner.op == Op::Index { &mut subscripts } else { &mut others }.extend(polys);
+            });
+        }
+        let rank = reads.into_iter().max().filter(|_| has_test)?;
+        // The subscripts come first, so that the copy keeps the order of its source's axes.
+        let mut axes: Vec<Axis> = Vec::new();
+        for poly in subscripts.into_iter().chain(others) {
+            let axis = self.axis(poly)?;
+            let opposite: Axis =
+                axis.iter().map(|(i, factor, n)| (*i, -factor, n.clone())).collect();
+            if !(axis.is_empty() || axes.contains(&axis) || axes.contains(&opposite)) {
+                axes.push(axis);
+            }
+        }
+        let moves = |each: &&Loop| axes.iter().flatten().any(|term| term.0 == each.index);
+        let (moving, repeating): (Vec<&Loop>, Vec<&Loop>) = self.loops.iter().partition(moves);
+        if axes.iter().flatten().count() > moving.len() {
+            // The tests mix the indexes in other ways than the subscripts do, as in a triangle.
+            axes = moving.iter().map(|each| vec![(each.index, 1, each.length.clone())]).collect();
+        }
+        let is_repeated = repeating.iter().any(|each| {
+            !each.is_in_order && each.length.as_constant().is_none_or(|n| n >= FEWEST_PADDED_READS)
+        });
+        let is_summed = moving.iter().any(|each| each.is_in_order);
+        (is_repeated && is_summed && axes.len() <= rank && axes.iter().all(has_no_gaps)).then(
+            || Padded {
+                slice: slice.into_iter().cloned().collect(),
+                axes,
+                lengths: self.loops.iter().map(|each| each.length.clone()).collect(),
+            },
+        )
+    }
+
+    /// A statement and all in the nest that it needs, in order, if they only move elements.
+    fn slice(&self, read: &'a Stmt) -> Option<Vec<&'a Stmt>> {
+        let (mut pending, mut slice) = (vec![read.results[0]], std::collections::BTreeMap::new());
+        while let Some(var) = pending.pop() {
+            if let Some(&(position, stmt)) = self.inside.get(&var)
+                && slice.insert(position, stmt).is_none()
+            {
+                let is_plain =
+                    stmt.only_moves(self.function) && !stmt.any(&mut |each| each.op == Op::Build);
+                is_plain.then_some(())?;
+                pending.extend(stmt.free_vars(self.function));
+            }
+        }
+        Some(slice.into_values().collect())
+    }
+
+    /// The part of a polynomial that moves with the loops.
+    fn axis(&self, poly: &Int) -> Option<Axis> {
+        let mut axis = Axis::new();
+        for each in self.loops.iter().filter(|each| poly.mentions(each.index)) {
+            let factor = poly.linear_in(each.index)?.0.as_constant()?;
+            (factor.unsigned_abs() <= STEEPEST).then_some(())?;
+            axis.push((each.index, factor, each.length.clone()));
+        }
+        axis.sort_by_key(|term| term.1.abs());
+        Some(axis)
+    }
+}
+
+fn is_check(stmt: &Stmt) -> bool {
+    stmt.range().is_none() && stmt.any(&mut |each| matches!(each.op, Op::Check(_) | Op::Call(_)))
+}
+
+fn has_no_gaps(axis: &Axis) -> bool {
+    let covered = axis.iter().try_fold(1i64, |covered, (_, factor, length)| {
+        let reach = factor.abs().saturating_mul(length.as_constant().map_or(0, |n| n.max(1) - 1));
+        (factor.abs() <= covered).then_some(covered.saturating_add(reach))
+    });
+    covered.is_some() && axis.len() <= 2
+}
+
+/// How far an axis can go below 0.
+fn depth(axis: &Axis) -> Int {
+    let falling = axis.iter().filter(|term| term.1 < 0);
+    falling.fold(Int::default(), |sum, (_, factor, length)| sum - &((length - 1) * *factor))
+}
+
+impl Padded {
+    /// Makes the nest read a copy, and gives the statements that make that.
+    fn store(&self, function: &mut Function, nest: &mut Stmt) -> Vec<Stmt> {
+        let read = &self.slice[self.slice.len() - 1];
+        let mut new = Builder::new(function, read.span);
+        // If a loop is empty the nest reads nothing, and so the copy must not.
+        let shortest =
+            self.lengths.iter().fold(Int::constant(1), |all, each| new.int(Prim::Min, &all, each));
+        let extent = |axis: &Axis| {
+            let reach = |sum: Int, (_, factor, length): &(Var, i64, Int)| {
+                sum + &((length - 1) * factor.abs())
+            };
+            new.if_le(
+                [&1.into(), &shortest],
+                &axis.iter().fold(Int::constant(1), reach),
+                &Int::default(),
+            )
+        };
+        let extents: Vec<_> = self.axes.iter().map(extent).collect();
+        let copy = self.copy(&mut new, &extents, Vec::new());
+        let copy = new.emit(Op::Store, vec![copy.clone()], new.function.type_of(&copy));
+        let subscript = |axis: &Axis| {
+            axis.iter()
+                .fold(depth(axis), |sum, &(index, factor, _)| sum + &(Int::var(index) * factor))
+                .into()
+        };
+        let args: Vec<_> = [copy].into_iter().chain(self.axes.iter().map(subscript)).collect();
+        nest.regions[0].walk_mut(&mut |each| {
+            if each.results == read.results {
+                *each = Stmt::new(read.results.clone(), Op::Index, args.clone(), read.span);
+            }
+        });
+        new.stmts
+    }
+
+    /// The `build`s over the axes that are not yet in `at`.
+    fn copy(&self, new: &mut Builder, extents: &[Int], at: Vec<Int>) -> Operand {
+        if let Some(extent) = extents.get(at.len()) {
+            return new
+                .build(extent, |new, index| self.copy(new, extents, [at, vec![index]].concat()));
+        }
+        // The first index of each axis stands for all of it.
+        let (mut params, mut values) = (Vec::new(), Vec::new());
+        for (axis, at) in self.axes.iter().zip(&at) {
+            for (position, &(index, factor, _)) in axis.iter().enumerate() {
+                params.push(index);
+                values.push(((at - &depth(axis)) * if position == 0 { factor } else { 0 }).into());
+            }
+        }
+        let results = new.function.operands(&self.slice[self.slice.len() - 1].results);
+        let element = new.inline(&Region::new(params, self.slice.clone(), results), values);
+        let ty = new.function.type_of(&element[0]);
+        new.emit(Op::Store, element, ty)
+    }
+}
