@@ -6,6 +6,7 @@
 //! Each element waits for the one before it in its row, but the rows' chains now overlap. Every read
 //! still sees the value that it did, so this changes no result.
 
+use crate::analysis::access::extremes;
 use crate::ir::builder::Builder;
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
@@ -44,9 +45,9 @@ impl Wavefront {
             && !(graph.can_fail(outer) || graph.prints(outer));
         is_nest.then_some(())?;
         let distances = distances(function, &inner.regions[0], row)?;
-        let farthest = distances.iter().map(|[_, across]| across.abs()).max()?;
+        let farthest = distances.iter().flat_map(|[_, across]| across.map(i64::abs)).max()?;
         let rows = MOST_SKEWED_ROWS.min((SKEWING_BUDGET / inner.regions[0].size()) as i64);
-        let has_chain = distances.iter().any(|&[down, across]| down == 0 && across < 0);
+        let has_chain = distances.iter().any(|[down, across]| down[0] <= 0 && down[1] >= 0 && across[0] < 0);
         (has_chain && farthest <= FARTHEST && rows > 1).then_some(Self { rows, lag: farthest + 1 })
     }
 
@@ -101,9 +102,10 @@ impl Wavefront {
     }
 }
 
-/// For each read of the state, how many rows and columns later the step is that writes its element.
+/// For each read of the state, how many rows and columns later the step is that writes its element,
+/// each at least and at most as the small sums around the read run.
 /// `None` unless each step writes at most its own element, and all those distances are constants.
-fn distances(function: &Function, cell: &Region, row: Var) -> Option<Vec<[i64; 2]>> {
+fn distances(function: &Function, cell: &Region, row: Var) -> Option<Vec<[[i64; 2]; 2]>> {
     let (column, mut versions) = (cell.params[0], FxHashSet::from_iter([cell.params[1]]));
     let (mut reads, mut writes, mut is_plain) = (Vec::new(), Vec::new(), true);
     // Any array that the step makes must be the state after an update, or after a branch.
@@ -136,10 +138,14 @@ fn distances(function: &Function, cell: &Region, row: Var) -> Option<Vec<[i64; 2
         })
     };
     let axes = [axis_of(row)?, axis_of(column)?];
+    let mut sums = Vec::new();
+    cell.walk(&mut |stmt| sums.extend(stmt.range()));
     let distance = |read: &&[Operand]| {
         let along = |(axis, slope): (usize, i64)| {
-            let gap = (read[axis].int() - written[axis].int()).as_constant()?;
-            i32::try_from(gap).ok().map(|gap| i64::from(gap) * slope)
+            let gap = (read[axis].int() - written[axis].int()) * slope;
+            let near = |end: &Int| i32::try_from(end.as_constant()?).ok().map(i64::from);
+            let [least, most] = extremes(&gap, &sums)?;
+            Some([near(&least)?, near(&most)?])
         };
         Some([along(axes[0])?, along(axes[1])?])
     };
