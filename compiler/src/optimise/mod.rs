@@ -54,8 +54,9 @@ const RESHAPINGS: [(&str, Reshaping); 9] = [
 ];
 
 /// Each runs once, when nothing is left to fuse, and leaves copies of code for `simplify` to specialise.
-const SPECIALISATIONS: [(&str, Reshaping); 3] = [
-    ("peel borders", peel::peel_borders),
+const SPECIALISATIONS: [(&str, Reshaping); 4] = [
+    ("peel outer loops", peel::peel_outer_loops),
+    ("peel inner loops", peel::peel_inner_loops),
     ("mirror triangles", mirror::mirror_triangles),
     ("mark interiors", interior::mark_interiors),
 ];

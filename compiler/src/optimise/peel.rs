@@ -4,7 +4,7 @@
 //!         ==>     steps j < 1 -> …;  steps j < n-2 -> f a (j+1);  steps j < 1 -> …
 //!
 //! This only copies the loop: `simplify` decides the tests, and drops a border that does nothing.
-//! The interior of a nest is then skewed if it can be. Changes no result.
+//! Changes no result.
 
 use super::Context;
 use super::interior::{Lengths, interior, lengths_of};
@@ -16,49 +16,58 @@ use crate::tuning::{PEELING_BUDGET, SHORTEST_WITH_INTERIOR};
 use crate::typed::MAX_LENGTH;
 use rustc_hash::FxHashSet;
 
-pub fn peel_borders(function: &Function, context: &Context, has_changed: &mut bool) -> Function {
-    let mut out = function.clone();
-    if function.body.any(&mut |stmt| stmt.op == Op::Update) {
-        let mut body = std::mem::take(&mut out.body);
-        let mut peeler = Peeler { context, lengths: lengths_of(function), has_changed };
-        peeler.region(&mut out, &mut body);
-        out.body = body;
-    }
-    out
+/// Peels the loops that have another inside them. What their tests guarded can then be proved.
+pub fn peel_outer_loops(function: &Function, context: &Context, has_changed: &mut bool) -> Function {
+    Peeler { context, lengths: lengths_of(function), takes_nests: true, has_changed }.run(function)
+}
+
+/// Skews each nest that can be, and peels the innermost loop of any other.
+pub fn peel_inner_loops(function: &Function, context: &Context, has_changed: &mut bool) -> Function {
+    Peeler { context, lengths: lengths_of(function), takes_nests: false, has_changed }.run(function)
 }
 
 struct Peeler<'p> {
     context: &'p Context<'p>,
     lengths: Lengths<'p>,
+    takes_nests: bool,
     has_changed: &'p mut bool,
 }
 
 impl Peeler<'_> {
+    fn run(mut self, function: &Function) -> Function {
+        let mut out = function.clone();
+        if function.body.any(&mut |stmt| stmt.op == Op::Update) {
+            let mut body = std::mem::take(&mut out.body);
+            self.region(&mut out, &mut body);
+            out.body = body;
+        }
+        out
+    }
+
     /// Loops inside a `build` stay whole, since its lanes need them all to have one length.
     fn region(&mut self, function: &mut Function, body: &mut Region) {
         for mut stmt in std::mem::take(&mut body.stmts) {
-            if !is_sweep(function, &stmt) {
-                let inner = stmt
-                    .regions
-                    .iter_mut()
-                    .filter(|_| matches!(stmt.op, Op::Steps | Op::If | Op::Loop));
-                crate::with_stack(|| inner.for_each(|each| self.region(function, each)));
-                body.stmts.push(stmt);
-                continue;
+            let is_sweep = is_sweep(function, &stmt);
+            let may_skew = is_sweep && !self.takes_nests;
+            let wavefront = may_skew.then(|| Wavefront::of(function, self.context.graph, &stmt)).flatten();
+            let is_nest = || stmt.regions[0].any(&mut |each| each.op == Op::Steps);
+            let may_peel = is_sweep && is_nest() == self.takes_nests;
+            let bounds = if may_peel { self.bounds(function, &stmt) } else { Vec::new() };
+            if wavefront.is_none() && matches!(stmt.op, Op::Steps | Op::If | Op::Loop) {
+                crate::with_stack(|| stmt.regions.iter_mut().for_each(|each| self.region(function, each)));
             }
-            let bounds = self.bounds(function, &stmt);
-            let wavefront = Wavefront::of(function, self.context.graph, &stmt);
-            if wavefront.is_none() {
-                crate::with_stack(|| self.region(function, &mut stmt.regions[0]));
-            }
-            if wavefront.is_none() && (bounds.is_empty() || stmt.regions[0].size() > PEELING_BUDGET)
-            {
-                body.stmts.push(stmt);
-                continue;
-            }
-            *self.has_changed = true;
             let mut new = Builder::new(function, stmt.span);
-            let last = peeled(&mut new, &stmt, &bounds, wavefront);
+            let last = match wavefront {
+                Some(wavefront) => wavefront.write(&mut new, &stmt),
+                None if !bounds.is_empty() && stmt.regions[0].size() <= PEELING_BUDGET => {
+                    peeled(&mut new, &stmt, &bounds)
+                }
+                None => {
+                    body.stmts.push(stmt);
+                    continue;
+                }
+            };
+            *self.has_changed = true;
             new.define(&stmt.results, last);
             body.stmts.append(&mut new.stmts);
         }
@@ -100,12 +109,7 @@ fn is_sweep(function: &Function, stmt: &Stmt) -> bool {
         })
 }
 
-fn peeled(
-    new: &mut Builder,
-    stmt: &Stmt,
-    bounds: &[Int],
-    wavefront: Option<Wavefront>,
-) -> Vec<Operand> {
+fn peeled(new: &mut Builder, stmt: &Stmt, bounds: &[Int]) -> Vec<Operand> {
     let (body, zero) = (&stmt.regions[0], Int::default());
     let (index, length) = (body.params[0], stmt.args[0].int());
     let all = new.int(Prim::Max, length, &zero);
@@ -118,29 +122,20 @@ fn peeled(
     }
     let start = new.int(Prim::Min, &start, &all);
     let end = new.int(Prim::Max, &end, &start);
-    let enter = |new: &mut Builder, at: &Int, bounds: &[Int]| {
-        new.assume(at, length);
-        for bound in bounds {
-            let bound =
-                bound.substitute(|var| if var == index { at.clone() } else { Int::var(var) });
-            new.assume(&bound, &(4 * MAX_LENGTH).into());
-        }
-    };
-    let run = |new: &mut Builder, [from, to]: [&Int; 2], bounds: &[Int], states: Vec<Operand>| {
+    let run = |states: Vec<Operand>, (from, to, bounds): (&Int, &Int, &[Int])| {
         if (to - from).is_zero() {
             return states;
         }
         new.steps(&(to - from), states, |new, offset, states| {
-            enter(new, &(from + &offset), bounds);
-            new.inline(body, [vec![(from + &offset).into()], states].concat())
+            let at = from + &offset;
+            new.assume(&at, length);
+            for bound in bounds {
+                let here = |var| if var == index { at.clone() } else { Int::var(var) };
+                new.assume(&bound.substitute(here), &(4 * MAX_LENGTH).into());
+            }
+            new.inline(body, [vec![at.into()], states].concat())
         })
     };
-    let states = run(new, [&zero, &start], &[], stmt.args[1..].to_vec());
-    let (rest, states) = match wavefront {
-        Some(wavefront) => {
-            wavefront.write(new, stmt, [&start, &end], &|new, at| enter(new, at, bounds), states)
-        }
-        None => (end.clone(), run(new, [&start, &end], bounds, states)),
-    };
-    run(new, [&rest, &all], &[], states)
+    let pieces = [(&zero, &start, &[][..]), (&start, &end, bounds), (&end, &all, &[])];
+    pieces.into_iter().fold(stmt.args[1..].to_vec(), run)
 }

@@ -51,15 +51,8 @@ impl Wavefront {
         (has_chain && farthest <= FARTHEST && rows > 1).then_some(Self { rows, lag: farthest + 1 })
     }
 
-    /// Writes whole groups of the rows `start..end`. Gives the first row that is left, and the state.
-    pub fn write(
-        self,
-        new: &mut Builder,
-        outer: &Stmt,
-        [start, end]: [&Int; 2],
-        enter: &dyn Fn(&mut Builder, &Int),
-        state: Vec<Operand>,
-    ) -> (Int, Vec<Operand>) {
+    /// Writes the nest by groups of rows, and then the rows that are left. Gives its last state.
+    pub fn write(self, new: &mut Builder, outer: &Stmt) -> Vec<Operand> {
         let Self { rows, lag } = self;
         let body = &outer.regions[0];
         let (before, inner) =
@@ -71,17 +64,18 @@ impl Wavefront {
             cell.results.clone(),
         );
         let at = |new: &mut Builder, row: &Int, column: Int, state: Vec<Operand>| {
-            enter(new, row);
+            new.assume(row, outer.args[0].int());
             new.assume(&column, columns);
             new.inline(&step, [vec![row.clone().into(), column.into()], state].concat())
         };
         // The rows go together only a lag or more from either end, where no border test holds.
         let together = columns - (rows + 1) * lag;
         let lead = |row: &Int| (Int::constant(rows) - row) * lag;
-        let groups = new.int(Prim::Div, &(end - start), &rows.into());
+        let length = new.int(Prim::Max, outer.args[0].int(), &Int::default());
+        let groups = new.int(Prim::Div, &length, &rows.into());
         let groups = new.if_le([&((rows + 1) * lag).into(), columns], &groups, &Int::default());
-        let state = new.steps(&groups, state, |new, group, state| {
-            let first = group * rows + start;
+        let state = new.steps(&groups, outer.args[1..].to_vec(), |new, group, state| {
+            let first = group * rows;
             let ragged = |new: &mut Builder, state, ends: &dyn Fn(&Int) -> [Int; 2]| {
                 new.steps(&rows.into(), state, |new, row, state| {
                     let [from, to] = ends(&row);
@@ -98,7 +92,10 @@ impl Wavefront {
             });
             ragged(new, state, &|row| [lead(row) + &together, columns.clone()])
         });
-        (groups * rows + start, state)
+        let done = groups * rows;
+        new.steps(&(length - &done), state, |new, row, state| {
+            new.steps(columns, state, |new, column, state| at(new, &(&done + &row), column, state))
+        })
     }
 }
 
