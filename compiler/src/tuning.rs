@@ -119,6 +119,8 @@ pub const MOST_INTERIOR_BOUNDS: usize = 4;
 pub const PEELING_BUDGET: usize = 300;
 /// From so many reads of each element on, a padded copy costs less than testing at each read.
 pub const FEWEST_PADDED_READS: i64 = 8;
+/// From so many windows over each inner sum on, storing that beats sharing it within a tile.
+pub const FEWEST_SHARING_WINDOWS: i64 = 5;
 
 // Loops in order.
 

@@ -9,7 +9,7 @@ mod fuse;
 mod hoist;
 mod interior;
 mod mirror;
-mod padding;
+mod operands;
 mod peel;
 mod recompute;
 mod sibling_maps;
@@ -43,7 +43,7 @@ const RESHAPINGS: [(&str, Reshaping); 9] = [
     ("duplicate", |f, context, has_changed| {
         duplicate::duplicate(f.clone(), context.graph, has_changed)
     }),
-    ("store padded", padding::store_padded),
+    ("store operands", operands::store_operands),
     ("split complex states", |f, _, has_changed| {
         complex_parts::split_states(f.clone(), has_changed)
     }),

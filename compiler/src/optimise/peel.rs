@@ -17,12 +17,20 @@ use crate::typed::MAX_LENGTH;
 use rustc_hash::FxHashSet;
 
 /// Peels the loops that have another inside them. What their tests guarded can then be proved.
-pub fn peel_outer_loops(function: &Function, context: &Context, has_changed: &mut bool) -> Function {
+pub fn peel_outer_loops(
+    function: &Function,
+    context: &Context,
+    has_changed: &mut bool,
+) -> Function {
     Peeler { context, lengths: lengths_of(function), takes_nests: true, has_changed }.run(function)
 }
 
 /// Skews each nest that can be, and peels the innermost loop of any other.
-pub fn peel_inner_loops(function: &Function, context: &Context, has_changed: &mut bool) -> Function {
+pub fn peel_inner_loops(
+    function: &Function,
+    context: &Context,
+    has_changed: &mut bool,
+) -> Function {
     Peeler { context, lengths: lengths_of(function), takes_nests: false, has_changed }.run(function)
 }
 
@@ -49,12 +57,15 @@ impl Peeler<'_> {
         for mut stmt in std::mem::take(&mut body.stmts) {
             let is_sweep = is_sweep(function, &stmt);
             let may_skew = is_sweep && !self.takes_nests;
-            let wavefront = may_skew.then(|| Wavefront::of(function, self.context.graph, &stmt)).flatten();
+            let wavefront =
+                may_skew.then(|| Wavefront::of(function, self.context.graph, &stmt)).flatten();
             let is_nest = || stmt.regions[0].any(&mut |each| each.op == Op::Steps);
             let may_peel = is_sweep && is_nest() == self.takes_nests;
             let bounds = if may_peel { self.bounds(function, &stmt) } else { Vec::new() };
             if wavefront.is_none() && matches!(stmt.op, Op::Steps | Op::If | Op::Loop) {
-                crate::with_stack(|| stmt.regions.iter_mut().for_each(|each| self.region(function, each)));
+                crate::with_stack(|| {
+                    stmt.regions.iter_mut().for_each(|each| self.region(function, each))
+                });
             }
             let mut new = Builder::new(function, stmt.span);
             let last = match wavefront {

@@ -1,24 +1,28 @@
-//! Stores a padded operand that a contraction reads again for each of many outputs.
+//! Stores an operand of a sum that a nest would compute again and again. That is a padded read under
+//! many outputs, whose tests would cost the sum its panels and its register tile:
 //!
 //!     build i, l -> reduce p -> w[p, l] * (if 0 <= i+p-1 … then x[i+p-1] else 0)
-//!         ==>     y = build t -> store (if 0 <= t-1 … then x[t-1] else 0)
-//!                 build i, l -> reduce p -> w[p, l] * y[i+p]
+//!         ==>     y = build t -> if 0 <= t-1 … then x[t-1] else 0;  build i, l -> reduce p -> w[p, l] * y[i+p]
 //!
-//! The sum is then free of tests, and so keeps its panels and its register tile. The copy has only
-//! the elements that the nest reads. Changes no result.
+//! or an inner sum that overlapping windows share, as in a separable filter:
+//!
+//!     build i, j -> reduce p -> reduce q -> x[i+p, j+q]
+//!         ==>     y = build t, j -> reduce q -> x[t, j+q];  build i, j -> reduce p -> y[i+p, j]
+//!
+//! The copy has only the elements that the nest reads. Changes no result.
 
 use super::Context;
 use crate::analysis::access::{Level, Loop};
 use crate::ir::builder::Builder;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::{Prim, ScalarType};
-use crate::tuning::FEWEST_PADDED_READS;
+use crate::tuning::{FEWEST_PADDED_READS, FEWEST_SHARING_WINDOWS};
 use rustc_hash::FxHashMap;
 
 /// Keeps the lengths of the copy far from overflow.
 const STEEPEST: u64 = 4;
 
-pub fn store_padded(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
+pub fn store_operands(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
     let mut out = function.clone();
     let mut body = std::mem::take(&mut out.body);
     region(&mut out, &mut body, has_changed);
@@ -28,8 +32,8 @@ pub fn store_padded(function: &Function, _: &Context, has_changed: &mut bool) ->
 fn region(function: &mut Function, body: &mut Region, has_changed: &mut bool) {
     for mut stmt in std::mem::take(&mut body.stmts) {
         let mut finder = Finder { function, loops: Vec::new(), inside: FxHashMap::default() };
-        if let Some(padded) = (stmt.op == Op::Build).then(|| finder.stmt(&stmt)).flatten() {
-            body.stmts.extend(padded.store(function, &mut stmt));
+        if let Some(operand) = (stmt.op == Op::Build).then(|| finder.stmt(&stmt)).flatten() {
+            body.stmts.extend(operand.store(function, &mut stmt));
             *has_changed = true;
         } else {
             let inner = stmt.regions.iter_mut();
@@ -44,7 +48,7 @@ fn region(function: &mut Function, body: &mut Region, has_changed: &mut bool) {
 type Axis = Vec<(Var, i64, Int)>;
 
 /// The statements that give one element of the operand, which use indexes only as the axes do.
-struct Padded {
+struct Repeated {
     slice: Vec<Stmt>,
     axes: Vec<Axis>,
     /// The lengths of all the loops around the read.
@@ -59,9 +63,20 @@ struct Finder<'f, 'a> {
 }
 
 impl<'a> Finder<'_, 'a> {
-    fn stmt(&mut self, stmt: &'a Stmt) -> Option<Padded> {
+    fn stmt(&mut self, stmt: &'a Stmt) -> Option<Repeated> {
         let position = self.inside.len();
         self.inside.extend(stmt.results.iter().map(|&var| (var, (position, stmt))));
+        let is_number = |var: &Var| {
+            let ty = self.function.ty(*var);
+            !ty.is_array() && !matches!(ty.scalar, ScalarType::Bool | ScalarType::Closure)
+        };
+        if matches!(stmt.op, Op::If | Op::Index | Op::Reduce)
+            && matches!(&stmt.results[..], [result] if is_number(result))
+            && self.loops.last().is_some_and(|each| each.is_in_order)
+            && let Some(found) = self.repeated(stmt)
+        {
+            return Some(found);
+        }
         if let (Some(body), Level::Loop(each)) = (stmt.regions.first(), Level::of(stmt, 0)) {
             let is_fixed = |var| !self.inside.contains_key(&var) && !self.is_index(var);
             (each.length.vars().all(is_fixed) && stmt.op != Op::Steps).then_some(())?;
@@ -72,18 +87,14 @@ impl<'a> Finder<'_, 'a> {
             self.loops.pop();
             return found;
         }
-        let ty = self.function.ty(*stmt.results.first().filter(|_| stmt.results.len() == 1)?);
-        let is_read = matches!(stmt.op, Op::If | Op::Index)
-            && (!ty.is_array() && !matches!(ty.scalar, ScalarType::Bool | ScalarType::Closure))
-            && self.loops.last().is_some_and(|each| each.is_in_order);
-        is_read.then(|| self.padded(stmt))?
+        None
     }
 
     fn is_index(&self, var: Var) -> bool {
         self.loops.iter().any(|each| each.index == var)
     }
 
-    fn padded(&self, read: &'a Stmt) -> Option<Padded> {
+    fn repeated(&self, read: &'a Stmt) -> Option<Repeated> {
         let slice = self.slice(read)?;
         let (mut subscripts, mut others, mut reads) = (Vec::new(), Vec::new(), Vec::new());
         let mut has_test = false;
@@ -99,7 +110,7 @@ impl<'a> Finder<'_, 'a> {
                 if inner.op == Op::Index { &mut subscripts } else { &mut others }.extend(polys);
             });
         }
-        let rank = reads.into_iter().max().filter(|_| has_test)?;
+        let rank = reads.into_iter().max()?;
         // The subscripts come first, so that the copy keeps the order of its source's axes.
         let mut axes: Vec<Axis> = Vec::new();
         for poly in subscripts.into_iter().chain(others) {
@@ -119,17 +130,28 @@ impl<'a> Finder<'_, 'a> {
         let is_repeated = repeating.iter().any(|each| {
             !each.is_in_order && each.length.as_constant().is_none_or(|n| n >= FEWEST_PADDED_READS)
         });
+        let is_shared = axes.iter().any(|axis| {
+            let is_window = |each: &&Loop| {
+                axis.iter().any(|term| term.0 == each.index)
+                    && each.is_in_order
+                    && each.length.as_constant().is_none_or(|n| n >= FEWEST_SHARING_WINDOWS)
+            };
+            axis.len() > 1
+                && axis.iter().all(|term| term.1.abs() == 1)
+                && moving.iter().any(is_window)
+        });
+        let gains = if read.op == Op::Reduce { is_shared } else { has_test && is_repeated };
         let is_summed = moving.iter().any(|each| each.is_in_order);
-        (is_repeated && is_summed && axes.len() <= rank && axes.iter().all(has_no_gaps)).then(
-            || Padded {
+        (gains && is_summed && axes.len() <= rank && axes.iter().all(has_no_gaps)).then(|| {
+            Repeated {
                 slice: slice.into_iter().cloned().collect(),
                 axes,
                 lengths: self.loops.iter().map(|each| each.length.clone()).collect(),
-            },
-        )
+            }
+        })
     }
 
-    /// A statement and all in the nest that it needs, in order, if they only move elements.
+    /// A statement and all in the nest that it needs, in order, if the others only move elements.
     fn slice(&self, read: &'a Stmt) -> Option<Vec<&'a Stmt>> {
         let (mut pending, mut slice) = (vec![read.results[0]], std::collections::BTreeMap::new());
         while let Some(var) = pending.pop() {
@@ -176,7 +198,7 @@ fn depth(axis: &Axis) -> Int {
     falling.fold(Int::default(), |sum, (_, factor, length)| sum - &((length - 1) * *factor))
 }
 
-impl Padded {
+impl Repeated {
     /// Makes the nest read a copy, and gives the statements that make that.
     fn store(&self, function: &mut Function, nest: &mut Stmt) -> Vec<Stmt> {
         let read = &self.slice[self.slice.len() - 1];
@@ -195,8 +217,11 @@ impl Padded {
             )
         };
         let extents: Vec<_> = self.axes.iter().map(extent).collect();
-        let copy = self.copy(&mut new, &extents, Vec::new());
-        let copy = new.emit(Op::Store, vec![copy.clone()], new.function.type_of(&copy));
+        let mut copy = self.copy(&mut new, &extents, Vec::new());
+        // A contraction needs its operand whole, while the sums of windows may be kept by strips.
+        if read.op != Op::Reduce {
+            copy = new.emit(Op::Store, vec![copy.clone()], new.function.type_of(&copy));
+        }
         let subscript = |axis: &Axis| {
             axis.iter()
                 .fold(depth(axis), |sum, &(index, factor, _)| sum + &(Int::var(index) * factor))
