@@ -287,7 +287,7 @@ impl<'a> Writer<'a, '_> {
                 |this, k| {
                     let is_updated =
                         this.active.buffers.ownership.updated_states.contains(&states[k]);
-                    (is_updated || this.is_overwritten(states[k]))
+                    (is_updated || this.overwritten_state(states[k]).is_some())
                         .then(|| this.writable(stmt, k + 1, states[k], stmt.results[k]))
                         .transpose()
                 },

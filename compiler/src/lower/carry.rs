@@ -65,6 +65,12 @@ pub enum Cell {
         later: Slot,
         layout: Array,
     },
+    /// One of the buffers that some states pass round. The next value lies in that of the state `from`.
+    Rotated {
+        current: Slot,
+        from: Var,
+        layout: Array,
+    },
     /// An array that stays where it is. Its lengths may be in other cells.
     Pointer(Pointer),
     /// The address and the owner of an array that threads may share.
@@ -158,7 +164,8 @@ impl Cells {
         mut reused: impl FnMut(&mut Writer<'a, 's>, usize) -> Lowered<Option<Copies<Array>>>,
     ) -> Lowered<Cells> {
         let mut cells = Vec::new();
-        let (mut first, mut borrowed) = (start.values.to_vec(), Vec::new());
+        // The cells that hold their first values already wait apart until the others are stored.
+        let (mut first, mut filled) = (start.values.to_vec(), Vec::new());
         for (position, &var) in vars.iter().enumerate() {
             let ty = writer.active.function.ty(var);
             let cell = if ty.is_closure() && start.counts_closures {
@@ -172,9 +179,22 @@ impl Cells {
                 Cell::Pointer(pointer)
             } else if ty.depends_on(vars) {
                 return Err(OPEN_IN_LANES);
+            } else if let Some(from) = writer.overwritten_state(var).filter(|&from| from != var) {
+                let dims = writer.dims(var)?;
+                let (places, current) =
+                    (writer.allocate_beside(var, &dims, None), writer.code.slot(POINTER));
+                writer.assign(&places, &first[position])?;
+                let layout = places.get(0).clone();
+                writer.code.push(lir::Stmt::Set(current, layout.base));
+                filled.push((position, Cell::Rotated { current, from, layout }));
+                continue;
             } else if let Some(places) = reused(writer, position)? {
                 first[position] = places.map(|place| place.clone().into());
-                if writer.is_overwritten(var) { Cell::Fresh(places) } else { Cell::Reused(places) }
+                if writer.overwritten_state(var).is_some() {
+                    Cell::Fresh(places)
+                } else {
+                    Cell::Reused(places)
+                }
             } else {
                 let dims = writer.dims(var)?;
                 let mut is_shared = false;
@@ -197,20 +217,20 @@ impl Cells {
                 let layout = Array { is_owned: lent.is_none(), ..layout };
                 let cell = Cell::Swapped { current, spare, later, layout };
                 if lent.is_some() {
-                    borrowed.push((position, cell));
+                    filled.push((position, cell));
                     continue;
                 }
                 cell
             };
             cells.push(cell);
         }
-        borrowed.iter().rev().for_each(|&(position, _)| _ = first.remove(position));
+        filled.iter().rev().for_each(|&(position, _)| _ = first.remove(position));
         let has_pointers = cells.iter().any(|cell| matches!(cell, Cell::Pointer(_)));
         let (mask, marks) = (writer.code.tile.mask, has_pointers.then(|| Marks::new(writer)));
         let mut cells = Cells { vars: vars.to_vec(), cells, mask, writes_all_lanes: false, marks };
         let wanted = cells.wanted(writer);
         cells.store(writer, &wanted, &first)?;
-        borrowed.into_iter().for_each(|(position, cell)| cells.cells.insert(position, cell));
+        filled.into_iter().for_each(|(position, cell)| cells.cells.insert(position, cell));
         Ok(cells)
     }
 
@@ -250,6 +270,10 @@ impl Cells {
             Cell::Fresh(places) => Some(places.clone()),
             Cell::Swapped { spare, layout, .. } => {
                 Some(Copies::one(Array { base: turn(writer, *spare), ..layout.clone() }))
+            }
+            Cell::Rotated { from, .. } => {
+                let held = writer.var(*from).get(0).clone();
+                Some(Copies::one(writer.code.in_memory(&held)))
             }
             _ => None,
         };
@@ -303,13 +327,16 @@ impl Cells {
                         .extend(matches!(vals.get(0), Val::Array(a) if is_foreign(a)).then_some(k));
                     fixed.push((places.clone(), vals.clone()))
                 }
-                (Cell::Fresh(_) | Cell::Swapped { .. }, None) => {
+                (Cell::Fresh(_) | Cell::Swapped { .. } | Cell::Rotated { .. }, None) => {
                     unreachable!("these are always wanted")
                 }
             }
         }
         writer.assign_together(fixed)?;
-        for cell in &self.cells {
+        for (cell, wanted) in self.cells.iter().zip(wanted) {
+            if let (Cell::Rotated { current, .. }, Some(places)) = (cell, wanted) {
+                writer.code.push(lir::Stmt::Set(*current, places.get(0).base));
+            }
             if let Cell::Swapped { current, spare, later, .. } = *cell {
                 let (written, next) = (writer.code.get(spare), writer.code.get(later));
                 for (slot, base) in [(current, written), (spare, next), (later, written)] {
@@ -348,7 +375,7 @@ impl Cells {
                     continue;
                 }
                 Cell::Fresh(places) | Cell::Reused(places) => places.clone(),
-                Cell::Swapped { current, layout, .. } => {
+                Cell::Swapped { current, layout, .. } | Cell::Rotated { current, layout, .. } => {
                     let array = Array { base: turn(writer, *current), ..layout.clone() };
                     writer.bind(var, Copies::one(array.into()));
                     continue;
@@ -381,7 +408,7 @@ fn base_as(writer: &mut Writer, layout: &Array, vals: &Copies<Val>) -> Option<Va
         .then(|| writer.code.address(array.base, &first, array.scalar.bytes()))
 }
 
-/// The buffer that a slot of a [`Cell::Swapped`] names.
+/// The buffer that a slot of a [`Cell::Swapped`] or a [`Cell::Rotated`] names.
 fn turn(writer: &mut Writer, slot: Slot) -> Value {
     let base = writer.code.get(slot);
     writer.code.mark_swapped(base);

@@ -29,11 +29,12 @@ impl Writer<'_, '_> {
             && self.exclusive(self.var(array)).is_some()
     }
 
-    /// Whether the next value of a loop's state is computed straight over the last.
-    pub(super) fn is_overwritten(&self, state: Var) -> bool {
-        self.active.buffers.in_place.states.contains(&state)
-            && self.code.tile.is_single()
+    /// The state in whose memory the next value of this one lies, if the loop works in place.
+    pub(super) fn overwritten_state(&self, state: Var) -> Option<Var> {
+        let is_possible = self.code.tile.is_single()
             && self.unit.options.level >= crate::options::OptLevel::O2
+            && !self.unit.memory.graph.summary(self.active.id).uses_channels;
+        self.active.buffers.in_place.states.get(&state).copied().filter(|_| is_possible)
     }
 
     /// The result of a statement that only rearranges its first argument.

@@ -3,16 +3,19 @@
 //!     steps with u, v -> u' = build i -> u[i] + v[i+1];  v' = build i -> v[i] + u'[i-1]
 //!
 //! That holds if each element of the state is read only by the iteration that replaces it, and
-//! nothing reads the state afterwards.
+//! nothing reads the state afterwards. States may also trade places, as in a leapfrog:
+//!
+//!     steps with old, now -> now, build i -> now[i-1] + now[i+1] - old[i]
 
 use super::buffers::Buffers;
 use crate::analysis::access::accesses;
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Default)]
 pub struct InPlace {
-    pub states: FxHashSet<Var>,
+    /// For each state, the state in whose memory its next value lies.
+    pub states: FxHashMap<Var, Var>,
     /// The arrays that are their next values, and the rows of those.
     pub successors: FxHashSet<Var>,
     /// The indexes of the `build`s that compute those. No iteration may run twice.
@@ -24,10 +27,20 @@ impl InPlace {
         let mut found = Self::default();
         buffers.survey.function.body.walk(&mut |stmt| {
             let Some(body) = stmt.regions.first().filter(|_| stmt.op == Op::Steps) else { return };
-            for (&state, next) in body.params[1..].iter().zip(&body.results) {
+            let states = &body.params[1..];
+            // Each cycle of states has one that is computed, over the state that no other takes over.
+            for (&computed, next) in states.iter().zip(&body.results) {
+                let mut cycle = vec![computed];
+                while let Some(heir) =
+                    heir_of(buffers, body, cycle[cycle.len() - 1]).filter(|it| !cycle.contains(it))
+                {
+                    cycle.push(heir);
+                }
+                let state = cycle[cycle.len() - 1];
                 let mut search = Search { buffers, state, loops: Vec::new(), rows: Vec::new() };
                 if let Some(next) = search.replaces(body, next) {
-                    found.states.insert(state);
+                    found.states.insert(computed, state);
+                    found.states.extend(cycle.windows(2).map(|pair| (pair[1], pair[0])));
                     found.successors.extend(search.rows.into_iter().chain([next]));
                     found.loops.extend(search.loops);
                 }
@@ -35,6 +48,17 @@ impl InPlace {
         });
         found
     }
+}
+
+/// The one state whose next value is this state as it stands.
+fn heir_of(buffers: &Buffers, body: &Region, state: Var) -> Option<Var> {
+    let function = buffers.survey.function;
+    let mut heirs = (0..body.results.len()).filter(|&k| body.results[k] == Operand::Var(state));
+    let heir = *body.params.get(1 + heirs.next()?).filter(|_| heirs.next().is_none())?;
+    let ownership = &buffers.ownership;
+    let is_plain =
+        |var| !ownership.updated_states.contains(&var) && !ownership.pointers.contains_key(&var);
+    (function.ty(heir) == function.ty(state) && is_plain(heir) && is_plain(state)).then_some(heir)
 }
 
 struct Search<'b, 'a> {
@@ -69,6 +93,7 @@ impl Search<'_, '_> {
         let times_yielded = |var| body.results.iter().filter(|r| r.as_var() == Some(var)).count();
         let is_free = is_stored(build)
             && !ownership.updated_states.contains(&self.state)
+            && !function.ty(self.state).depends_on(&body.params)
             && (times_yielded(next), times_yielded(self.state)) == (1, 0)
             && !successors.values().any(|(successor, _)| *successor == next)
             && !build.any(&mut |each| matches!(each.op, Op::Call(_) | Op::Loop | Op::Update))
