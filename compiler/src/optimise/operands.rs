@@ -1,5 +1,5 @@
 //! Stores an operand of a sum that a nest would compute again and again. That is a padded read under
-//! many outputs, whose tests would cost the sum its panels and its register tile:
+//! many outputs or in each of many rows, whose tests would cost the sum its panels and its register tile:
 //!
 //!     build i, l -> reduce p -> w[p, l] * (if 0 <= i+p-1 … then x[i+p-1] else 0)
 //!         ==>     y = build t -> if 0 <= t-1 … then x[t-1] else 0;  build i, l -> reduce p -> w[p, l] * y[i+p]
@@ -25,19 +25,22 @@ const STEEPEST: u64 = 4;
 pub fn store_operands(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
     let mut out = function.clone();
     let mut body = std::mem::take(&mut out.body);
-    region(&mut out, &mut body, has_changed);
+    region(&mut out, &mut body, false, has_changed);
     Function { body, ..out }
 }
 
-fn region(function: &mut Function, body: &mut Region, has_changed: &mut bool) {
+fn region(function: &mut Function, body: &mut Region, is_row: bool, has_changed: &mut bool) {
     for mut stmt in std::mem::take(&mut body.stmts) {
-        let mut finder = Finder { function, loops: Vec::new(), inside: FxHashMap::default() };
+        let mut finder =
+            Finder { function, is_row, loops: Vec::new(), inside: FxHashMap::default() };
         if let Some(operand) = (stmt.op == Op::Build).then(|| finder.stmt(&stmt)).flatten() {
             body.stmts.extend(operand.store(function, &mut stmt));
             *has_changed = true;
         } else {
-            let inner = stmt.regions.iter_mut();
-            crate::with_stack(|| inner.for_each(|each| region(function, each, has_changed)));
+            let (is_row, inner) = (is_row || stmt.op == Op::Build, stmt.regions.iter_mut());
+            crate::with_stack(|| {
+                inner.for_each(|each| region(function, each, is_row, has_changed))
+            });
         }
         body.stmts.push(stmt);
     }
@@ -57,6 +60,8 @@ struct Repeated {
 
 struct Finder<'f, 'a> {
     function: &'f Function,
+    /// Whether the nest is one of many, so that it meets its borders again and again.
+    is_row: bool,
     loops: Vec<Loop<'a>>,
     /// The statements of the nest so far, by their results, each with its place in their order.
     inside: FxHashMap<Var, (usize, &'a Stmt)>,
@@ -140,7 +145,12 @@ impl<'a> Finder<'_, 'a> {
                 && axis.iter().all(|term| term.1.abs() == 1)
                 && moving.iter().any(is_window)
         });
-        let gains = if read.op == Op::Reduce { is_shared } else { has_test && is_repeated };
+        let is_padded_row = self.is_row && is_shared && self.loops.len() == 2 && axes.len() == 1;
+        let gains = if read.op == Op::Reduce {
+            is_shared
+        } else {
+            has_test && (is_repeated || is_padded_row)
+        };
         let is_summed = moving.iter().any(|each| each.is_in_order);
         (gains && is_summed && axes.len() <= rank && axes.iter().all(has_no_gaps)).then(|| {
             Repeated {
@@ -158,8 +168,15 @@ impl<'a> Finder<'_, 'a> {
             if let Some(&(position, stmt)) = self.inside.get(&var)
                 && slice.insert(position, stmt).is_none()
             {
-                let is_plain =
-                    stmt.only_moves(self.function) && !stmt.any(&mut |each| each.op == Op::Build);
+                let is_scalar = |each: &Stmt| match each.op {
+                    Op::Prim(_) | Op::Index | Op::If | Op::Reduce | Op::Wrap | Op::Assume => {
+                        each.results.iter().all(|&var| !self.function.ty(var).is_array())
+                    }
+                    _ => false,
+                };
+                let is_sum = std::ptr::eq(stmt, read) && read.op == Op::Reduce;
+                let is_plain = !stmt.any(&mut |each| !is_scalar(each))
+                    && (is_sum || stmt.only_moves(self.function));
                 is_plain.then_some(())?;
                 pending.extend(stmt.free_vars(self.function));
             }
