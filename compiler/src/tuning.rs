@@ -64,6 +64,9 @@ pub const SLIDING_DEPTH: i64 = 4;
 pub const LONG_ROW_VECTORS: i64 = 4;
 /// If no loop in an iteration is longer, each lane had better take an iteration.
 pub const SHORT_ROW: i64 = 16;
+/// The same if each row goes through many dot products. Adding up a vector costs as much as four
+/// steps along one.
+pub const SHORT_DOTTED_ROW: i64 = 4 * SHORT_ROW;
 /// The most statements that get a second version for short rows.
 pub const MOST_DOUBLED: usize = 200;
 /// The most elements in a row that is transposed for a call, whose cache is not costed.

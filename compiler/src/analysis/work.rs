@@ -5,7 +5,7 @@ use crate::ir::fold::is_small;
 use crate::ir::{Function, FunctionId, Int, Op, Operand, Program, Region, Stmt, Var};
 use crate::scalar::{Prim, ScalarType};
 use crate::tuning::{
-    ELEMENTARY_WORK, RECURSION_WORK, SHORT_BODY, UNKNOWN_INNER_LENGTH, UNKNOWN_LENGTH,
+    ELEMENTARY_WORK, LONG_BODY, RECURSION_WORK, SHORT_BODY, UNKNOWN_INNER_LENGTH, UNKNOWN_LENGTH,
 };
 use rustc_hash::FxHashMap;
 use std::cell::RefCell;
@@ -35,6 +35,7 @@ pub struct Body {
 impl Body {
     pub fn of(function: &Function, stmt: &Stmt) -> Self {
         let (mut body, mut widths) = (Self { widest: 1, ..Self::default() }, Vec::new());
+        let mut arrays = Vec::new();
         stmt.walk(&mut |inner| {
             let is_nested = !std::ptr::eq(inner, stmt);
             for &result in &inner.results {
@@ -50,13 +51,20 @@ impl Body {
                 }
             }
             body.reads += usize::from(inner.op == Op::Index);
+            arrays.extend(
+                inner.args.first().filter(|_| inner.op == Op::Index && arrays.len() < LONG_BODY),
+            );
             body.has_inner_loop |=
                 is_nested && matches!(inner.op, Op::Build | Op::Reduce | Op::Call(_));
             body.has_chain |= matches!(inner.op, Op::Reduce | Op::Steps | Op::Prim(Prim::Math(_)));
             body.has_rounds |= inner.op == Op::Loop;
             body.has_call |= matches!(inner.op, Op::Call(_) | Op::Loop);
         });
-        let is_long = stmt.args[0].int().as_constant().is_some_and(|n| n >= UNKNOWN_LENGTH);
+        // A dynamic loop is worth the larger code only if its copies may share neighbours.
+        let has_neighbours =
+            || arrays.iter().any(|a| arrays.iter().filter(|b| a == *b).count() > 2);
+        let is_long =
+            stmt.args[0].int().as_constant().map_or_else(has_neighbours, |n| n >= UNKNOWN_LENGTH);
         Self {
             operations: widths.len(),
             narrow_operations: widths.iter().filter(|&&width| width < body.widest).count(),

@@ -121,6 +121,13 @@ fn cut_further<'a, 's>(
             continue;
         }
         if widened == Some(side) {
+            // Saying how short a last border is shows when it is a single vector.
+            if let Some(width) =
+                cut.last_width(stmt).filter(|_| side == 1 && own.length().degree() > 0)
+            {
+                let most = (width + lanes - 1).into();
+                own.end = writer.code.combine(Binary::Min, &own.length(), &most) + &own.start;
+            }
             piece(writer, stmt, &own, (path, true), each)?;
             continue;
         }
@@ -209,6 +216,20 @@ impl Cut {
             Verdict::Needs(cut) => Some(cut),
             Verdict::Unknown => None,
         })
+    }
+
+    /// How many of the loop's iterations lie past the cut, if that is the same for any length.
+    fn last_width(&self, build: &Stmt) -> Option<i64> {
+        let (index, length) = build.range()?;
+        let lead = self.sides[1].checked_sub(&self.sides[0])? - self.gap;
+        let at_end = lead
+            .checked_substitute(|var| if var == index { length.clone() } else { Int::var(var) })?;
+        let at_end = at_end.as_constant().filter(|lead| lead.unsigned_abs() < STEEPEST as u64)?;
+        match self.slope {
+            1 => Some(at_end.max(0)),
+            -1 => Some((-at_end - 1).max(0)),
+            _ => None,
+        }
     }
 
     /// How far the right side of a test is above the left at an index, up to [`FAR`] either way.

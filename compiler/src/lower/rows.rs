@@ -12,7 +12,9 @@ use crate::directives::{Answer, Directive, Question, Tiling};
 use crate::ir::{Operand, Stmt, Var};
 use crate::lir::Binary;
 use crate::scalar::ScalarType;
-use crate::tuning::{LONGEST_PASSED_ROW, SHORT_ROW, UNKNOWN_TRIPS, WIDEST_SHUFFLED};
+use crate::tuning::{
+    LONGEST_PASSED_ROW, SHORT_DOTTED_ROW, SHORT_ROW, UNKNOWN_TRIPS, WIDEST_SHUFFLED,
+};
 
 /// One entry for each array that a `build` subscripts by its index: the row that an iteration
 /// reads, or `None` if it reads anything else.
@@ -56,10 +58,12 @@ impl<'a> OwnRows<'a> {
         let answer =
             Answer { directive: writer.ask(&site.place, stmt.span, question), reason: None };
         let lanes = site.body.full_vector(writer.unit.options.machine.vector_bytes);
+        let limit =
+            if has_many_dots(writer.active.survey, stmt) { SHORT_DOTTED_ROW } else { SHORT_ROW };
         let are_short = |this: &mut Writer<'a, 's>| {
             let longer = |all: Addr, each: &Addr| this.code.combine(Binary::Max, &all, each);
             let longest = dynamic[1..].iter().fold(dynamic[0].clone(), longer);
-            let are_short = this.code.less(&longest, &(SHORT_ROW + 1).into());
+            let are_short = this.code.less(&longest, &(limit + 1).into());
             let are_many = this.code.less(&(lanes as i64 / 2).into(), length);
             this.code.binary(Binary::And, are_short, are_many)
         };
@@ -107,6 +111,21 @@ impl<'a> OwnRows<'a> {
         copies.iter_mut().for_each(|each| swap(writer, each));
         outcome
     }
+}
+
+/// Whether an iteration takes its row through many sums that only go along rows. With lanes along
+/// them each would end by adding up a vector, while one transposed copy serves them all.
+fn has_many_dots(survey: &Survey, stmt: &Stmt) -> bool {
+    let mut reads = accesses(survey.function, stmt);
+    reads.retain(|read| {
+        let loops: Vec<_> = read.loops().skip(1).collect();
+        matches!(loops[..], [.., outer, sum] if !outer.is_in_order && sum.is_in_order && read.moves_with(sum.index))
+    });
+    let goes_along_row = |read: &Access| {
+        read.subscripts.last().and_then(Operand::as_var)
+            == read.loops().next_back().map(|sum| sum.index)
+    };
+    !reads.is_empty() && reads.iter().all(goes_along_row)
 }
 
 /// The one row that all these uses of an array stay within, if there is one.

@@ -139,9 +139,13 @@ pub trait Structured: Sized {
         let (first, end) = (self.code().int(start), self.code().int(end));
         let index = self.code().value(INT);
         self.code().confine(index, first, end);
-        let body = self.block(|this| {
-            body(this, if trips == Some(1) { start.clone() } else { Addr::var(index) })
-        })?;
+        // What depends only on a known index can be computed outside the loops around this one.
+        let runs_once = trips == Some(1)
+            || start
+                .as_constant()
+                .is_some_and(|start| self.code().range(end)[1] <= start.saturating_add(1));
+        let body = self
+            .block(|this| body(this, if runs_once { start.clone() } else { Addr::var(index) }))?;
         Ok(Some(Stmt::For {
             index,
             start: first,

@@ -500,11 +500,13 @@ impl Code {
             (Binary::Div, _, Some(1)) => a.clone(),
             _ => {
                 let (a, b) = (self.int(a), self.int(b));
-                Addr::var(self.binary(
-                    if op == Binary::Div { Binary::DivUnsigned } else { op },
-                    a,
-                    b,
-                ))
+                if op != Binary::Div {
+                    return Addr::var(self.binary(op, a, b));
+                }
+                let quotient = self.binary(Binary::DivUnsigned, a, b);
+                let most = self.range(a)[1].max(0) / self.range(b)[0].max(1);
+                self.ranges.entry(quotient).or_insert([0, most]);
+                Addr::var(quotient)
             }
         }
     }
