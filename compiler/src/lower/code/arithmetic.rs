@@ -71,9 +71,17 @@ impl Code {
                     code.compare(less, kept, other)
                 };
                 let ordered = code.select(wins, other, kept);
-                let (is_nan, nan) =
-                    (code.compare(Compare::Ne, other, other), code.filled(code.ty(a), u64::MAX));
-                code.select(is_nan, nan, ordered)
+                if lanes > 1 && code.options.machine.has_cheap_masks() {
+                    // The second select is then only a mask on that instruction.
+                    let is_number = code.compare(Compare::Eq, other, other);
+                    code.select(is_number, ordered, other)
+                } else {
+                    let (is_nan, nan) = (
+                        code.compare(Compare::Ne, other, other),
+                        code.filled(code.ty(a), u64::MAX),
+                    );
+                    code.select(is_nan, nan, ordered)
+                }
             }
             Prim::Min => {
                 code.binary(if is_unsigned { Binary::MinUnsigned } else { Binary::Min }, a, b)
@@ -150,6 +158,13 @@ impl Code {
                 [known @ Val::Const(c), other] | [other, known @ Val::Const(c)],
             ) if c.ty == ScalarType::Bool => {
                 Some(if c.as_bool() == (prim == Prim::And) { other } else { known }.clone())
+            }
+            (Prim::Min | Prim::Max, [Val::Const(start), term])
+                if start.ty.is_float()
+                    && start.parts()[0]
+                        == if prim == Prim::Min { f64::INFINITY } else { -f64::INFINITY } =>
+            {
+                Some(term.clone())
             }
             (Prim::Select, [Val::Const(c), a, b]) => Some(if c.as_bool() { a } else { b }.clone()),
             _ => None,
