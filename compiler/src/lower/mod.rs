@@ -40,6 +40,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod value;
+mod windows;
 mod writer;
 
 pub use notes::{Decision, Note};

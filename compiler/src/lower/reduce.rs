@@ -10,6 +10,7 @@ use super::loops::{Choice, Site};
 use super::nest::Nest;
 use super::pieces::Stretch;
 use super::value::{Addr, Array, Copies, Val, parts};
+use super::windows::Windows;
 use super::{Decision, Lowered, Tile, Writer, empty, stencil};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
 use crate::directives::{Directive, Question, Tiling};
@@ -278,7 +279,15 @@ impl<'a> Reduction<'a> {
             let Stretch { start, end, trips } = stretch;
             match (is_inner, tiling.lanes) {
                 (false, _) => self.carrying(this, (start, end, *trips), totals, &term),
-                (true, 1) => self.along_axis(this, stretch, totals, &term),
+                (true, 1) => {
+                    let plainly = |this: &mut Writer<'a, 's>, totals| {
+                        self.along_axis(this, stretch, totals, &term)
+                    };
+                    match Windows::of(this, stmt) {
+                        Some(windows) => windows.write(this, stretch, totals, &plainly),
+                        None => plainly(this, totals),
+                    }
+                }
                 (true, _) => self.across_lanes(this, site, tiling, stretch, totals),
             }
         };

@@ -1,0 +1,181 @@
+//! Reduces the overlapping windows of a tile's rows together. What all of them cover is reduced once,
+//! and each row adds the few terms that it has at either end.
+//!
+//!     rows i, i+1, i+2 of  reduce p < k -> x[i+p]     share     x[i+2] … x[i+k-1]
+//!
+//! It serves windows too long to unroll, and those of a dynamic length.
+
+use super::carry::Cells;
+use super::code::Structured;
+use super::pieces::Stretch;
+use super::reduce::{Reduction, Totals};
+use super::value::{Addr, Copies, Val, vector};
+use super::{Decision, Lowered, Writer};
+use crate::ir::{Op, Operand, Stmt, Var};
+use crate::lir;
+use crate::options::OptLevel;
+use crate::scalar::Prim;
+
+pub struct Windows<'a> {
+    stmt: &'a Stmt,
+    operator: Prim,
+    /// For each copy, how much later its window starts than the earliest.
+    delays: Vec<i64>,
+    /// For each copy, the first copy whose window is on the same sequence of terms.
+    leaders: Vec<usize>,
+}
+
+impl<'a> Windows<'a> {
+    pub fn of(writer: &Writer<'a, '_>, stmt: &'a Stmt) -> Option<Self> {
+        let (tile, function, body) = (writer.code.tile, writer.active.function, &stmt.regions[0]);
+        (tile.lanes > 1 && tile.copies > 1 && writer.unit.options.level >= OptLevel::O2)
+            .then_some(())?;
+        let [operator] = Reduction(stmt).operators(writer)?[..] else { return None };
+        let is_plain = |each: &Stmt| {
+            matches!(each.op, Op::Index | Op::Prim(_) | Op::Assume)
+                && each.results.iter().all(|&var| !function.ty(var).is_array())
+        };
+        (body.stmts.iter().all(is_plain) && !function.ty(stmt.results[0]).is_array())
+            .then_some(())?;
+        let free = writer.active.survey.free(stmt);
+        let (row, delays) = free.iter().find_map(|&var| Some((var, delays(writer, stmt, var)?)))?;
+        let are_alike = |a: usize, b: usize| {
+            free.iter().all(|&var| var == row || writer.var(var).get(a) == writer.var(var).get(b))
+        };
+        let leader = |copy| (0..copy).find(|&other| are_alike(copy, other)).unwrap_or(copy);
+        let leaders: Vec<_> = (0..tile.copies).map(leader).collect();
+        let is_shared = (0..tile.copies).any(|copy| delays[copy] != delays[leaders[copy]]);
+        is_shared.then_some(Self { stmt, operator, delays, leaders })
+    }
+
+    /// Joins the terms of a stretch to the totals. `plainly` does so if the windows do not all meet.
+    pub fn write<'s>(
+        &self,
+        writer: &mut Writer<'a, 's>,
+        stretch: &Stretch,
+        totals: Totals,
+        plainly: &dyn Fn(&mut Writer<'a, 's>, Totals) -> Lowered<Totals>,
+    ) -> Lowered<Totals> {
+        let latest = self.delays.iter().copied().fold(0, i64::max);
+        if let Some(length) = stretch.length().as_constant() {
+            return if length > latest {
+                self.shared(writer, stretch, latest, &totals)
+            } else {
+                plainly(writer, totals)
+            };
+        }
+        let results = Cells::for_results(writer, self.stmt, |_, _| None)?;
+        writer.in_two_versions(
+            |this| this.code.less(&stretch.length(), &(latest + 1).into()),
+            |this| plainly(this, totals.clone()).and_then(|all| results.write(this, &[None], &all)),
+            |this| {
+                self.shared(this, stretch, latest, &totals)
+                    .and_then(|all| results.write(this, &[None], &all))
+            },
+        )?;
+        results.read(writer)
+    }
+
+    /// The term of each copy at a position of the earliest window. Only copies that have it use it.
+    fn terms(&self, writer: &mut Writer<'a, '_>, position: &Addr) -> Lowered<Copies<Val>> {
+        let body = &self.stmt.regions[0];
+        writer.bind(
+            body.params[0],
+            self.delays.iter().map(|&delay| Val::Int(position - delay)).collect(),
+        );
+        Ok(writer.region(body, &[])?.remove(0))
+    }
+
+    fn join(&self, writer: &mut Writer, total: &Val, term: &Val) -> Lowered<Val> {
+        writer.code.prim(self.operator, &[total.clone(), term.clone()])
+    }
+
+    fn shared(
+        &self,
+        writer: &mut Writer<'a, '_>,
+        stretch: &Stretch,
+        latest: i64,
+        totals: &Totals,
+    ) -> Lowered<Totals> {
+        writer.note(self.stmt.regions[0].params[0], self.stmt.span, Decision::Sliding);
+        let (scalar, lanes) = (totals[0].get(0).scalar(), writer.code.tile.lanes);
+        let set = |this: &mut Writer, slot, val: &Val| {
+            let value = this.code.scalar(val, lanes);
+            this.code.push(lir::Stmt::Set(slot, value));
+        };
+        let first = self.terms(writer, &(&stretch.start + latest))?;
+        let mut slots = Vec::new();
+        for copy in (0..self.leaders.len()).filter(|&copy| self.leaders[copy] == copy) {
+            slots.push((copy, writer.code.slot(vector(scalar, lanes))));
+            set(writer, slots[slots.len() - 1].1, first.get(copy));
+        }
+        writer.count_about(
+            &(&stretch.start + latest + 1),
+            &stretch.end,
+            stretch.trips,
+            |this, at| {
+                let terms = self.terms(this, &at)?;
+                slots.iter().try_for_each(|&(copy, slot)| {
+                    let total = Val::of(scalar, this.code.get(slot));
+                    self.join(this, &total, terms.get(copy)).map(|total| set(this, slot, &total))
+                })
+            },
+        )?;
+        let cores: Vec<_> = slots
+            .iter()
+            .map(|&(copy, slot)| (copy, Val::of(scalar, writer.code.get(slot))))
+            .collect();
+        let core =
+            |leader| cores.iter().find(|(copy, _)| *copy == leader).map(|(_, core)| core.clone());
+        let mut sums: Vec<_> = self.leaders.iter().filter_map(|&leader| core(leader)).collect();
+        // Both ends grow outwards, so that each copy's total extends that of its neighbour.
+        for step in (0..latest).rev() {
+            let terms = self.terms(writer, &(&stretch.start + step))?;
+            for copy in (0..sums.len()).filter(|&copy| self.delays[copy] <= step) {
+                sums[copy] = self.join(writer, &sums[copy], terms.get(copy))?;
+            }
+        }
+        let mut tails: Vec<Option<Val>> = vec![None; sums.len()];
+        for step in 0..latest {
+            let terms = self.terms(writer, &(&stretch.end + step))?;
+            for copy in (0..sums.len()).filter(|&copy| self.delays[copy] > step) {
+                let term = terms.get(copy);
+                tails[copy] = Some(
+                    tails[copy]
+                        .as_ref()
+                        .map_or(Ok(term.clone()), |tail| self.join(writer, tail, term))?,
+                );
+            }
+        }
+        let finish = |(copy, (sum, tail)): (usize, (Val, Option<Val>))| {
+            let sum = tail.map_or(Ok(sum.clone()), |tail| self.join(writer, &sum, &tail))?;
+            self.join(writer, totals[0].get(copy), &sum)
+        };
+        Ok(vec![sums.into_iter().zip(tails).enumerate().map(finish).collect::<Lowered<_>>()?])
+    }
+}
+
+/// How far each copy's value of `row` is past the least, if the terms use it only in its sum with the
+/// index, and the copies have neighbouring values.
+fn delays(writer: &Writer, stmt: &Stmt, row: Var) -> Option<Vec<i64>> {
+    let (body, vals, copies) = (&stmt.regions[0], writer.var(row), writer.code.tile.copies);
+    let Val::Int(first) = vals.get(0) else { return None };
+    let delay = |copy| {
+        (vals.get(copy).int() - first).as_constant().filter(|d| (0..copies as i64).contains(d))
+    };
+    let delays = (0..copies).map(delay).collect::<Option<Vec<_>>>().filter(|_| vals.count() > 1)?;
+    let moves_alike = |operand: &Operand| match operand {
+        Operand::Int(poly) => {
+            let [with_row, with_index] =
+                [row, body.params[0]].map(|var| poly.linear_in(var)?.0.as_constant());
+            with_row.is_some() && with_row == with_index
+        }
+        _ => true,
+    };
+    body.stmts
+        .iter()
+        .flat_map(|each| &each.args)
+        .chain(&body.results)
+        .all(moves_alike)
+        .then_some(delays)
+}
