@@ -21,6 +21,7 @@ mod library;
 mod reductions;
 mod scalars;
 mod tables;
+mod templates;
 mod transforms;
 mod views;
 
@@ -40,6 +41,8 @@ const LARGE_KERNEL_ONE_IN: u32 = 4;
 /// For two axes at once, past a block of a panel or a strip.
 const BROAD_SIZES: &[i64] = &[65, 97, 130, 257, 300, 513];
 const KERNEL_ONE_IN: u32 = 4;
+/// A program whose number is a multiple of this is a template, with the sizes of a kernel.
+const TEMPLATE_EVERY: u64 = 4;
 
 /// How often the innermost code may run in one call.
 const SMALL_BUDGET: i64 = 6000;
@@ -125,7 +128,8 @@ struct Generator {
 /// `fuel` is about the most operations that the program has.
 pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
     let mut rng = Rng::with_seed(number.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    let is_kernel = rng.u32(..KERNEL_ONE_IN) == 0;
+    let is_template = number.is_multiple_of(TEMPLATE_EVERY);
+    let is_kernel = rng.u32(..KERNEL_ONE_IN) == 0 || is_template;
     let is_large = rng.u32(..if is_kernel { LARGE_KERNEL_ONE_IN } else { LARGE_ONE_IN }) == 0;
     let samples =
         std::array::from_fn(|at| sample(&mut rng, is_large && at == 0, is_kernel && at == 0));
@@ -153,7 +157,7 @@ pub fn generate(number: u64, is_strict: bool, fuel: u32) -> Program {
     };
     let (checks, body) = if is_kernel {
         generator.budget *= KERNEL_ALLOWANCE;
-        (Checks::MayBeSkipped, generator.kernel())
+        if is_template { generator.template() } else { (Checks::MayBeSkipped, generator.kernel()) }
     } else if generator.one_in(10) {
         (Checks::Needed, generator.needed_checks())
     } else {
