@@ -64,6 +64,9 @@ pub const SLIDING_DEPTH: i64 = 4;
 pub const LONG_ROW_VECTORS: i64 = 4;
 /// If no loop in an iteration is longer, each lane had better take an iteration.
 pub const SHORT_ROW: i64 = 16;
+/// The same if each row goes through many dot products. Adding up a vector costs as much as four
+/// steps along one.
+pub const SHORT_DOTTED_ROW: i64 = 4 * SHORT_ROW;
 /// The most statements that get a second version for short rows.
 pub const MOST_DOUBLED: usize = 200;
 /// The most elements in a row that is transposed for a call, whose cache is not costed.
@@ -88,6 +91,8 @@ pub const MOST_IN_REGISTERS: usize = 32;
 pub const MOST_UNROLLED_ALONE: i64 = 8;
 /// In a register tile so many terms are unrolled, as its copies may then share their loads.
 pub const MOST_UNROLLED_TERMS: i64 = 16;
+/// A stencil of so many terms is regrouped, which is a square of seven.
+pub const MOST_REGROUPED_TERMS: i64 = 49;
 /// Of a longer or a dynamic axis of a nested sum, so many are.
 pub const UNROLLED_GROUP: i64 = 4;
 /// From so many copies of a tile on, they share enough loads across such a group to pay for it.
@@ -115,6 +120,24 @@ pub const SHORTEST_WITH_INTERIOR: i64 = 32;
 /// The most statements that get such a body, and the most bounds that its test may have.
 pub const INTERIOR_BUDGET: usize = 900;
 pub const MOST_INTERIOR_BOUNDS: usize = 4;
+
+/// The most statements in a sweep whose borders are peeled, which makes three copies of them.
+pub const PEELING_BUDGET: usize = 300;
+/// From so many reads of each element on, a padded copy costs less than testing at each read.
+pub const FEWEST_PADDED_READS: i64 = 8;
+/// From so many windows over each inner sum on, storing that beats sharing it within a tile.
+pub const FEWEST_SHARING_WINDOWS: i64 = 5;
+
+// Loops in order.
+
+/// So many chains of a few operations each keep the processor's units busy.
+pub const MOST_SKEWED_ROWS: i64 = 6;
+/// The most statements in the steps that run side by side, which the processor must hold at once.
+pub const SKEWING_BUDGET: usize = 160;
+/// What is computed ahead for so many rounds stays in the nearest cache.
+pub const SPLIT_BLOCK: usize = 512;
+/// Splitting a loop must save this much, as a short one only pays for it.
+pub const SPLIT_MARGIN: f64 = 0.8;
 
 // Threads.
 
@@ -194,5 +217,15 @@ pub const LARGEST_VIEW: usize = 48;
 pub const LONG_SUM: i64 = 8;
 /// The most operations that a reader may repeat for one element, to save storing it.
 pub const RECOMPUTING_BUDGET: i64 = 48;
+/// A vector unit does about so many operations on an element while one of its bytes comes from the
+/// last cache.
+pub const OPERATIONS_PER_BYTE: i64 = 2;
+/// The most results of sibling maps that join, and their statements. More would crowd the registers.
+pub const MOST_JOINED_MAPS: usize = 4;
+pub const MOST_JOINED_STATEMENTS: usize = 100;
+/// Copying an element across the diagonal takes about as long as half of so many terms in vectors.
+pub const FEWEST_MIRRORED_TERMS: i64 = 128;
+/// With fewer rows, the tiles on the diagonal cover most of the other triangle too.
+pub const FEWEST_MIRRORED_ROWS: i64 = 128;
 /// An array of fewer elements stays in the cache, so storing it costs little.
 pub const LARGE_RECOMPUTED: i64 = 16 << 10;

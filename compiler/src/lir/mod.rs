@@ -16,6 +16,7 @@ mod order;
 mod outline;
 mod print;
 mod products;
+mod shifts;
 #[cfg(test)]
 pub mod sketch;
 mod verify;
@@ -25,11 +26,12 @@ pub use caches::stalls;
 pub use constants::constant_elements;
 pub use cost::CostModel;
 pub use expr::{Binary, Compare, Conversion, Expr, Unary};
-pub use late_loads::load_late;
+pub use late_loads::{load_late, on_demand};
 pub use order::store_early;
 pub use outline::outline;
 pub use print::{operation, print};
 pub use products::by_short_rows;
+pub use shifts::shift_loads;
 pub use verify::verify;
 pub use walk::{prune, size, walk, walk_mut};
 

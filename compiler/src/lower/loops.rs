@@ -70,7 +70,8 @@ impl<'a, 's> Writer<'a, 's> {
             place: self.place(self.label(stmt)),
             origin: Some((index, stmt.span)),
             body: Body::of(self.active.function, stmt),
-            is_in_place: self.active.buffers.reuse.in_place.contains(&index),
+            is_in_place: self.active.buffers.reuse.in_place.contains(&index)
+                || self.active.buffers.in_place.loops.contains(&index),
             has_effects: self.unit.memory.graph.prints(stmt),
             work: self.poly(&work.substitute(known)).get(0).clone(),
             trips: UNKNOWN_TRIPS,
@@ -190,7 +191,10 @@ impl<'a, 's> Writer<'a, 's> {
         write: &dyn Fn(&mut Self, Choice) -> Lowered<()>,
     ) -> Lowered<()> {
         let cost = |this: &mut Self, tiling| {
-            let first = Addr::var(this.code.value(INT));
+            let (least, most) = (this.code.constant(0), this.code.int(length));
+            let first = this.code.value(INT);
+            this.code.confine(first, least, most);
+            let first = Addr::var(first);
             this.try_iteration(|this| this.in_step(site, tiling, &first, None, body))
         };
         self.with_tile(site, (length, false), &cost, write)
@@ -239,7 +243,13 @@ impl<'a, 's> Writer<'a, 's> {
             if !has_tail || this.code.omits_rare_code && length.as_constant().is_none() {
                 return Ok(());
             }
-            let done = &whole * step;
+            let mut done = &whole * step;
+            if length.as_constant().is_some() {
+                done = this.write_last_tile(site, tiling, [&done, length], body)?;
+                if done == *length {
+                    return Ok(());
+                }
+            }
             let count =
                 this.code.combine(Binary::Div, &(length - &done + (lanes - 1)), &lanes.into());
             this.count_about(&Addr::default(), &count, 0.5, |this, k| {
@@ -261,6 +271,30 @@ impl<'a, 's> Writer<'a, 's> {
             if has_tail { this.when(owns_tail, tail) } else { Ok(()) }
         });
         threaded.unwrap_or_else(|| tiles(self, &Addr::default(), &whole).and_then(|()| tail(self)))
+    }
+
+    /// Writes the few known iterations after the whole tiles as one smaller tile, so that they still
+    /// share their loads. Its last vector overlaps the one before. Gives the first that is left.
+    fn write_last_tile(
+        &mut self,
+        site: &Site,
+        Tiling { lanes, .. }: Tiling,
+        [first, end]: [&Addr; 2],
+        body: Iteration<'_, 'a, 's>,
+    ) -> Lowered<Addr> {
+        let (rest, outer) = ((end - first).constant_term() as usize, self.code.tile.copies);
+        let copies = if site.is_in_place { rest / lanes } else { rest.div_ceil(lanes) };
+        if copies < 2 || !(site.body.has_chain || site.body.has_inner_loop) {
+            return Ok(first.clone());
+        }
+        let overlap = (copies * lanes).saturating_sub(rest) as i64;
+        self.in_step(site, Tiling { lanes, copies }, first, None, |this, indexes| {
+            let shifted = |(copy, index): (usize, &Addr)| {
+                index - if copy / outer == copies - 1 { overlap } else { 0 }
+            };
+            body(this, &indexes.0.iter().enumerate().map(shifted).collect())
+        })?;
+        Ok(first + ((copies * lanes) as i64 - overlap))
     }
 
     /// Writes a ragged loop whose last vector overlaps the one before, on the same thread. Its
@@ -343,15 +377,16 @@ impl<'a, 's> Writer<'a, 's> {
                 callees_may_thread: threads != Threads::Yes,
                 ..self.code.tile
             };
+            let (none, count) = (self.code.constant(0), self.code.int(pieces));
             let (start, end) = (self.code.value(INT), self.code.value(INT));
+            [start, end].into_iter().for_each(|edge| self.code.confine(edge, none, count));
             let body = self.in_tile(tile, |this| {
                 this.scope(|this| range(this, &Addr::var(start), &Addr::var(end)))
             })?;
             let operations = self.code.int(&site.work);
             let operations = self.code.convert(Conversion::Unsigned, operations, Element::F64);
             let cycles_each = self.code.literal(Element::F64, vec![(0.5 / lanes as f64).to_bits()]);
-            let (count, work) =
-                (self.code.int(pieces), self.code.binary(Binary::Mul, operations, cycles_each));
+            let work = self.code.binary(Binary::Mul, operations, cycles_each);
             let trips = pieces.as_constant().map_or(UNKNOWN_TRIPS, |pieces| pieces as f64);
             self.code.push(Stmt::Parallel { count, work, start, end, trips, body });
             Ok(())

@@ -7,6 +7,7 @@
 
 mod arrays;
 mod bands;
+mod bounds;
 mod branch;
 mod build;
 mod call;
@@ -18,6 +19,7 @@ mod code;
 mod copies;
 mod empty;
 mod entry;
+mod fission;
 mod loops;
 mod merge;
 mod nest;
@@ -30,12 +32,15 @@ mod prefetch;
 mod reduce;
 mod rows;
 mod scan;
+mod speculate;
+mod stencil;
 mod stmt;
 mod strips;
 mod tables;
 #[cfg(test)]
 mod tests;
 mod value;
+mod windows;
 mod writer;
 
 pub use notes::{Decision, Note};

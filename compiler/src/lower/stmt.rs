@@ -116,7 +116,8 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn stmts(&mut self, stmts: &'a [Stmt]) -> Lowered<()> {
         for stmt in stmts {
             self.offer_free_buffers(stmt);
-            if !strips::is_left_to_its_reader(self, stmt) {
+            let is_done = self.active.computed_ahead.contains(&std::ptr::from_ref(stmt));
+            if !is_done && !strips::is_left_to_its_reader(self, stmt) {
                 self.define(stmt)?;
             }
         }
@@ -156,9 +157,13 @@ impl<'a> Writer<'a, '_> {
         self.active.function.ty(var).dims.iter().all(is_known).then_some(())?;
         let dims = self.dims(var).ok()?;
         let place = |wanted: &Array| {
-            let mut strides = wanted.strides.clone();
+            let (mut offset, mut strides) = (wanted.offset.clone(), wanted.strides.clone());
             match succession {
                 Succession::Same => {}
+                Succession::Part(start) => {
+                    offset = offset
+                        + &(is_known(start).then(|| self.length(start).ok())?? * &strides[0]);
+                }
                 Succession::Flattened => strides.insert(0, &strides[0] * &dims[1]),
                 Succession::Split => {
                     let width = &self.active.function.ty(*next).dims[1];
@@ -172,7 +177,7 @@ impl<'a> Writer<'a, '_> {
                         .for_each(|(own, &axis)| *own = wanted.strides[axis].clone());
                 }
             }
-            Some(Array { dims: dims.clone(), strides, ..wanted.clone() })
+            Some(Array { offset, dims: dims.clone(), strides, ..wanted.clone() })
         };
         wanted.0.iter().map(place).collect()
     }
@@ -189,7 +194,8 @@ impl<'a> Writer<'a, '_> {
                 return self.in_tile(tile, |this| this.for_copy(stmt, 0, Self::operation));
             }
             if self.code.tile.copies > 1 && !self.can_jam(stmt) {
-                return self.copy_by_copy(stmt);
+                return super::speculate::branch(self, stmt)
+                    .map_or_else(|| self.copy_by_copy(stmt), Ok);
             }
         }
         self.operation(stmt)

@@ -88,12 +88,12 @@ impl Contest<'_, '_> {
             self.single = cycles;
         }
         Ok(match self.subject.length {
-            Some(n) if tiling.copies > 1 && tiling.lanes == 1 => {
-                cycles * n as f64 / step as f64 * (1.0 + (n % step) as f64 / n as f64)
-            }
+            // The last tile is a smaller one, whose cost lies between those of the two that are known.
             Some(n) => {
-                cycles * (n / step) as f64
-                    + self.single * ((n % step) as f64 / tiling.lanes as f64).ceil()
+                let copies = ((n % step) as f64 / tiling.lanes as f64).ceil();
+                let each = (cycles - self.single) / (tiling.copies as f64 - 1.0).max(1.0);
+                let last = if copies == 0.0 { 0.0 } else { self.single + each * (copies - 1.0) };
+                cycles * (n / step) as f64 + last
             }
             None => cycles * (self.subject.trips / step as f64).max(1.0),
         })
@@ -121,9 +121,11 @@ impl Contest<'_, '_> {
         if cycles >= MOST_TILE_GAIN * self.plain {
             return Ok(None);
         }
-        // Narrow elements fill their registers if each wide one takes two.
-        let may_double = 2 * body.narrow_operations > body.operations
-            && !(body.has_call || self.subject.has_rows())
+        // Narrow elements fill their registers if each wide one takes two. A `loop` can have no
+        // copies, and so needs more lanes to hide its latency.
+        let is_narrow = 2 * body.narrow_operations > body.operations && !body.has_call;
+        let may_double = (is_narrow || body.has_rounds)
+            && !self.subject.has_rows()
             && 2 * lanes as i64 <= length.min(32);
         Ok(Some(match may_double.then(|| self.enter(2 * lanes, 1)) {
             Some(Ok(fewer)) if fewer < cycles * TILE_MARGIN => (2 * lanes, fewer),
