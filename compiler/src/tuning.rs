@@ -90,6 +90,8 @@ pub const MOST_UNROLLED_ALONE: i64 = 8;
 pub const MOST_UNROLLED_TERMS: i64 = 16;
 /// A stencil of so many terms is regrouped, which is a square of seven.
 pub const MOST_REGROUPED_TERMS: i64 = 49;
+/// A window along the lanes goes by blocks of so many terms, which is the root of a vector's lanes.
+pub const SLIDING_BLOCK: usize = 4;
 /// Of a longer or a dynamic axis of a nested sum, so many are.
 pub const UNROLLED_GROUP: i64 = 4;
 /// From so many copies of a tile on, they share enough loads across such a group to pay for it.

@@ -87,6 +87,25 @@ pub fn slides<'a>(survey: &Survey<'a>, stmt: &'a Stmt, outer: Var) -> bool {
     })
 }
 
+/// Whether the terms are scalars that use `outer` only in its sum with the index. The next value of
+/// `outer` then has the same terms, one later.
+pub fn is_window(function: &Function, stmt: &Stmt, outer: Var) -> bool {
+    let body = &stmt.regions[0];
+    let moves_alike = |operand: &Operand| match operand {
+        Operand::Int(poly) => {
+            let slopes = [outer, body.params[0]].map(|var| poly.linear_in(var)?.0.as_constant());
+            slopes[0].is_some() && slopes[0] == slopes[1]
+        }
+        _ => function.array(operand).is_none() || !body.results.contains(operand),
+    };
+    let is_plain = |each: &Stmt| {
+        matches!(each.op, Op::Index | Op::Prim(_) | Op::Assume)
+            && each.results.iter().all(|&var| !function.ty(var).is_array())
+            && (each.op == Op::Assume || each.args.iter().all(moves_alike))
+    };
+    body.stmts.iter().all(is_plain) && body.results.iter().all(moves_alike)
+}
+
 /// The `reduce` of one term that ends each step, if a `steps` is a scan of scalars whose operator
 /// may be applied to any two totals.
 pub fn scan_operator<'a>(survey: &Survey, steps: &'a Stmt) -> Option<&'a Stmt> {

@@ -9,12 +9,14 @@
 use super::code::{Code, Structured};
 use super::reduce::{Reduction, Totals};
 use super::value::{Copies, Val};
+use super::windows::differ_only_in;
 use super::{Decision, Lowered, Writer};
+use crate::analysis::reductions::is_window;
 use crate::ir::Stmt;
 use crate::lir::{Binary, Expr, Value};
 use crate::options::OptLevel;
 use crate::scalar::{Prim, Scalar, ScalarType};
-use crate::tuning::MOST_REGROUPED_TERMS;
+use crate::tuning::{MOST_REGROUPED_TERMS, SLIDING_BLOCK};
 use rustc_hash::FxHashSet;
 
 const NO_GAIN: &str = "its terms have nothing in common";
@@ -54,6 +56,7 @@ impl<'a> Stencil<'_, 'a> {
         let (start, mut terms) = (writer.code.current().stmts.len(), Vec::new());
         self.gather(writer, 0, &mut terms)?;
         let (middle, first_join) = (writer.code.current().stmts.len(), writer.code.next_value());
+        let followers = self.followers(writer);
         let (neutral, code) = (writer.operand(&self.nest[0].args[1]), &mut writer.code);
         let of_copy =
             |copy| Vec::from_iter(terms.iter().map(|all: &Copies<Term>| all.get(copy).clone()));
@@ -62,6 +65,9 @@ impl<'a> Stencil<'_, 'a> {
         let is_weighted = lists.iter().flatten().any(|term| term.0 != 1.0);
         if self.operator == Prim::Add && self.lengths.len() > 1 {
             lists = lists.iter().map(|list| self.by_rows(code, list)).collect::<Lowered<_>>()?;
+        }
+        if let Some(followers) = followers.filter(|_| !is_weighted) {
+            lists = self.by_blocks(code, &lists, &followers)?;
         }
         let (mut totals, weight) = (Vec::new(), lists[0][0].0);
         if lists.iter().flatten().all(|term| term.0 == weight) {
@@ -76,14 +82,7 @@ impl<'a> Stencil<'_, 'a> {
         (joins < plain_joins - if is_weighted { 0 } else { lists.len() })
             .then_some(())
             .ok_or(NO_GAIN)?;
-        let finish = |(copy, total): (usize, Val)| {
-            let start = neutral.get(copy);
-            // A minimum or a maximum often starts from one of its own terms.
-            match self.operator != Prim::Add && lists[copy].iter().any(|term| term.1 == *start) {
-                true => Ok(total),
-                false => code.prim(self.operator, &[start.clone(), total]),
-            }
-        };
+        let finish = |(copy, total)| code.prim(self.operator, &[neutral.get(copy).clone(), total]);
         let totals = totals.into_iter().enumerate().map(finish).collect::<Lowered<_>>()?;
         code.sink(start..middle);
         for level in self.nest {
@@ -143,6 +142,56 @@ impl<'a> Stencil<'_, 'a> {
             true => Scalar::float(self.scalar, weight),
             false => Scalar::integer(self.scalar, weight as i128),
         }
+    }
+
+    /// If the window slides along the lanes, the copy that has the next vector after each.
+    fn followers(&self, writer: &Writer) -> Option<Vec<Option<usize>>> {
+        let (&[stmt], tile) = (self.nest, writer.code.tile) else { return None };
+        let (_, run) =
+            tile.run_of.filter(|run| run.0 == writer.active.id && tile.mask.is_none())?;
+        let is_sliding = writer.unit.options.machine.has_cheap_masks()
+            && self.lengths[0] >= 2 * SLIDING_BLOCK as i64
+            && writer.active.survey.free(stmt).contains(&run)
+            && is_window(writer.active.function, stmt, run);
+        let follows = |copy: usize, next: usize| {
+            let distance = writer.var(run).get(next).int() - writer.var(run).get(copy).int();
+            distance == (tile.lanes as i64).into()
+                && differ_only_in(writer, stmt, run, [copy, next])
+        };
+        let follower = |copy| (0..tile.copies).find(|&next| follows(copy, next));
+        is_sliding.then(|| (0..tile.copies).map(follower).collect())
+    }
+
+    /// Joins the first few terms of each copy. A later block of as many is that total some lanes on,
+    /// and so is shifted out of it and its follower's.
+    fn by_blocks(
+        &self,
+        code: &mut Code,
+        lists: &[Vec<Term>],
+        followers: &[Option<usize>],
+    ) -> Lowered<Vec<Vec<Term>>> {
+        let (count, lanes, mut blocks) = (lists[0].len(), code.tile.lanes, Vec::new());
+        for list in lists {
+            let first = Vec::from_iter(list[..SLIDING_BLOCK].iter().map(|term| term.1.clone()));
+            let total = self.pairwise(code, &first)?.ok_or(NO_GAIN)?;
+            blocks.push(code.scalar(&total, lanes));
+        }
+        let shorter = |(copy, list): (usize, &Vec<Term>)| {
+            let (mut values, mut done) = (vec![blocks[copy]], SLIDING_BLOCK);
+            while let Some(next) = followers[copy].filter(|_| done < count) {
+                // A minimum or a maximum may see a term twice.
+                let start =
+                    if self.operator == Prim::Add { done } else { done.min(count - SLIDING_BLOCK) };
+                if start > lanes || start + SLIDING_BLOCK > count {
+                    break;
+                }
+                values.push(code.shuffle(blocks[copy], blocks[next], start..start + lanes));
+                done = start + SLIDING_BLOCK;
+            }
+            let joined = values.into_iter().map(|value| (1.0, Val::Scalar(self.scalar, value)));
+            joined.chain(list[done..].iter().cloned()).collect()
+        };
+        Ok(lists.iter().enumerate().map(shorter).collect())
     }
 
     /// One term for each row of the stencil. Rows that are multiples of each other get equal sums.

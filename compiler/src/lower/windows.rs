@@ -11,7 +11,8 @@ use super::pieces::Stretch;
 use super::reduce::{Reduction, Totals};
 use super::value::{Addr, Copies, Val, vector};
 use super::{Decision, Lowered, Writer};
-use crate::ir::{Op, Operand, Stmt, Var};
+use crate::analysis::reductions::is_window;
+use crate::ir::{Stmt, Var};
 use crate::lir;
 use crate::options::OptLevel;
 use crate::scalar::Prim;
@@ -27,22 +28,17 @@ pub struct Windows<'a> {
 
 impl<'a> Windows<'a> {
     pub fn of(writer: &Writer<'a, '_>, stmt: &'a Stmt) -> Option<Self> {
-        let (tile, function, body) = (writer.code.tile, writer.active.function, &stmt.regions[0]);
+        let tile = writer.code.tile;
         (tile.lanes > 1 && tile.copies > 1 && writer.unit.options.level >= OptLevel::O2)
             .then_some(())?;
         let [operator] = Reduction(stmt).operators(writer)?[..] else { return None };
-        let is_plain = |each: &Stmt| {
-            matches!(each.op, Op::Index | Op::Prim(_) | Op::Assume)
-                && each.results.iter().all(|&var| !function.ty(var).is_array())
-        };
-        (body.stmts.iter().all(is_plain) && !function.ty(stmt.results[0]).is_array())
-            .then_some(())?;
         let free = writer.active.survey.free(stmt);
         let (row, delays) = free.iter().find_map(|&var| Some((var, delays(writer, stmt, var)?)))?;
-        let are_alike = |a: usize, b: usize| {
-            free.iter().all(|&var| var == row || writer.var(var).get(a) == writer.var(var).get(b))
+        let leader = |copy| {
+            (0..copy)
+                .find(|&other| differ_only_in(writer, stmt, row, [copy, other]))
+                .unwrap_or(copy)
         };
-        let leader = |copy| (0..copy).find(|&other| are_alike(copy, other)).unwrap_or(copy);
         let leaders: Vec<_> = (0..tile.copies).map(leader).collect();
         let is_shared = (0..tile.copies).any(|copy| delays[copy] != delays[leaders[copy]]);
         is_shared.then_some(Self { stmt, operator, delays, leaders })
@@ -158,24 +154,17 @@ impl<'a> Windows<'a> {
 /// How far each copy's value of `row` is past the least, if the terms use it only in its sum with the
 /// index, and the copies have neighbouring values.
 fn delays(writer: &Writer, stmt: &Stmt, row: Var) -> Option<Vec<i64>> {
-    let (body, vals, copies) = (&stmt.regions[0], writer.var(row), writer.code.tile.copies);
+    let (vals, copies) = (writer.var(row), writer.code.tile.copies);
     let Val::Int(first) = vals.get(0) else { return None };
     let delay = |copy| {
         (vals.get(copy).int() - first).as_constant().filter(|d| (0..copies as i64).contains(d))
     };
     let delays = (0..copies).map(delay).collect::<Option<Vec<_>>>().filter(|_| vals.count() > 1)?;
-    let moves_alike = |operand: &Operand| match operand {
-        Operand::Int(poly) => {
-            let [with_row, with_index] =
-                [row, body.params[0]].map(|var| poly.linear_in(var)?.0.as_constant());
-            with_row.is_some() && with_row == with_index
-        }
-        _ => true,
-    };
-    body.stmts
-        .iter()
-        .flat_map(|each| &each.args)
-        .chain(&body.results)
-        .all(moves_alike)
-        .then_some(delays)
+    is_window(writer.active.function, stmt, row).then_some(delays)
+}
+
+/// Whether two copies of the tile give a statement the same values, but for that of `row`.
+pub fn differ_only_in(writer: &Writer, stmt: &Stmt, row: Var, [a, b]: [usize; 2]) -> bool {
+    let free = writer.active.survey.free(stmt);
+    free.iter().all(|&var| var == row || writer.var(var).get(a) == writer.var(var).get(b))
 }
