@@ -100,11 +100,6 @@ impl Cpu {
         }
     }
 
-    /// Whether its gather instruction takes longer than loading each lane, as AMD's does.
-    pub(super) fn has_slow_gathers(&self) -> bool {
-        self.name.starts_with("znver")
-    }
-
     pub(super) fn features(&self) -> Features {
         self.features
     }

@@ -5,7 +5,7 @@ use super::unit::{ALIGNMENT, Val, vector_of};
 use super::{Result, error};
 use crate::lir::{Type, Value};
 use inkwell::types::{BasicType, BasicTypeEnum};
-use inkwell::values::{AsValueRef, BasicValue, InstructionOpcode, IntValue, PointerValue};
+use inkwell::values::{AsValueRef, BasicValue, IntValue, PointerValue};
 
 fn alignment(ty: Type) -> u32 {
     ty.element.bytes() as u32
@@ -46,7 +46,11 @@ impl<'c> Emitter<'_, 'c> {
 
     /// A load that LLVM will not merge with any other, because it is volatile.
     pub fn reload(&self, address: Value, ty: Type) -> Result<Val<'c>> {
-        volatile(self.load(address, None, ty)?)
+        let loaded = self.load(address, None, ty)?;
+        let instruction =
+            loaded.as_instruction_value().ok_or_else(|| error("a load was folded"))?;
+        instruction.set_volatile(true).map_err(error)?;
+        Ok(loaded)
     }
 
     pub fn store(&self, address: Value, value: Value, mask: Option<Value>) -> Result<()> {
@@ -65,28 +69,7 @@ impl<'c> Emitter<'_, 'c> {
         mask: Option<Value>,
         ty: Type,
     ) -> Result<Val<'c>> {
-        if mask.is_some() || !self.unit.cpu.has_slow_gathers() {
-            let addresses = self.addresses(base, offsets, ty)?;
-            return self.masked_read("llvm.masked.gather", addresses, mask, ty);
-        }
-        // Loading each offset from memory is faster than taking it out of a vector. The loads are
-        // volatile, or LLVM would turn them back.
-        let (element, offsets) =
-            (self.unit.element_type(ty.element), unextended(self.get(offsets)?));
-        let offsets = self.as_vector(offsets, ty.lanes)?;
-        let (list, word) =
-            (self.alloca(offsets.get_type(), "offsets")?, offsets.get_type().get_element_type());
-        self.builder.build_store(list, offsets)?;
-        let at = |ty, base, index| {
-            // SAFETY: this only builds an instruction, whose one index suits any element's type.
-            unsafe { self.builder.build_gep(ty, base, &[index], "") }
-        };
-        let lane = |lane| {
-            let place = at(word, list, self.unit.context.i64_type().const_int(lane as u64, false))?;
-            let offset = volatile(self.builder.build_load(word, place, "")?)?.into_int_value();
-            Ok(self.builder.build_load(element, at(element, self.pointer(base)?, offset)?, "")?)
-        };
-        self.join_lanes(&(0..ty.lanes).map(lane).collect::<Result<Vec<_>>>()?)
+        self.masked_read("llvm.masked.gather", self.addresses(base, offsets, ty)?, mask, ty)
     }
 
     pub fn scatter(
@@ -190,17 +173,4 @@ impl<'c> Emitter<'_, 'c> {
         let marker = self.intrinsic(marker, &[self.unit.pointer_type()])?;
         self.call_site(marker, &[self.unit.word(bytes).into(), buffer.into()]).map(drop)
     }
-}
-
-fn volatile(loaded: Val) -> Result<Val> {
-    let instruction = loaded.as_instruction_value().ok_or_else(|| error("a load was folded"))?;
-    instruction.set_volatile(true).map_err(error)?;
-    Ok(loaded)
-}
-
-/// What a value was sign-extended from, or else the value.
-fn unextended(value: Val) -> Val {
-    let extension =
-        value.as_instruction_value().filter(|it| it.get_opcode() == InstructionOpcode::SExt);
-    extension.and_then(|it| it.get_operand(0)?.value()).unwrap_or(value)
 }
