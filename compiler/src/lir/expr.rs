@@ -127,6 +127,8 @@ pub enum Conversion {
     Signed,
     /// As `Signed`, but integers are taken as unsigned, and a `Bool` as 0 or 1.
     Unsigned,
+    /// From a float to a signed integer that is known to hold its whole part, in every lane.
+    Fitting,
     /// Reinterprets the bits, perhaps as another number of lanes. It also converts between a
     /// pointer and an `I64`.
     Bits,

@@ -385,6 +385,7 @@ fn conversion(how: Conversion, from: Type, to: Type) -> Verdict {
         _ if has(Element::Pointer) || from.lanes != to.lanes => false,
         Conversion::Signed => !has(Element::Bool),
         Conversion::Unsigned => true,
+        Conversion::Fitting => from.element.is_float() && to.element.is_integer(),
     };
     if is_valid { Ok(()) } else { Err(format!("{from} cannot become {to} in this way")) }
 }

@@ -180,6 +180,7 @@ impl<'c> Emitter<'_, 'c> {
             _ if from.element == Element::Pointer => Op::PtrToInt,
             _ if to.element == Element::Pointer => Op::IntToPtr,
             _ if how == Conversion::Bits => Op::BitCast,
+            _ if how == Conversion::Fitting => Op::FPToSI,
             (true, false) => return self.saturate(a, from, to, signed),
             (true, true) if widens => Op::FPExt,
             (true, true) => Op::FPTrunc,

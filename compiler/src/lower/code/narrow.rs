@@ -93,7 +93,7 @@ impl Code {
         let range = self.range_of(expr).filter(|&range| is_narrow(range))?;
         let narrow = match *expr {
             Expr::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
-                let (a, b) = (self.saturated(a, DEEPEST_CLAMP)?, self.saturated(b, DEEPEST_CLAMP)?);
+                let (a, b) = (self.saturated(a, range, DEEPEST_CLAMP)?, self.saturated(b, range, DEEPEST_CLAMP)?);
                 self.binary(op, a, b)
             }
             Expr::Binary(op, a, b) => {
@@ -128,15 +128,35 @@ impl Code {
         })
     }
 
-    /// The nearest `I32`s to a vector. Saturation keeps order, so it passes through a minimum.
-    fn saturated(&mut self, value: Value, depth: usize) -> Option<Value> {
+    /// Clamping the floats first spares the tests that a saturating conversion takes.
+    fn truncated(&mut self, floats: Value, [low, high]: Range) -> Value {
+        let ty = self.ty(floats);
+        if low < 0 || high > 1 << f32::MANTISSA_DIGITS {
+            return self.convert(Conversion::Signed, floats, Element::I32);
+        }
+        let bits = |end: i64| match ty.element {
+            Element::F32 => (end as f32).to_bits().into(),
+            _ => (end as f64).to_bits(),
+        };
+        let (low, high) = (self.filled(ty, bits(low)), self.filled(ty, bits(high)));
+        // A NaN fails the first test, and so goes to the low end as its 0 would.
+        let is_above = self.compare(Compare::Lt, low, floats);
+        let floats = self.select(is_above, floats, low);
+        let is_below = self.compare(Compare::Lt, floats, high);
+        let floats = self.select(is_below, floats, high);
+        self.convert(Conversion::Fitting, floats, Element::I32)
+    }
+
+    /// A vector as `I32`s, with its lanes outside `range` still outside it or at its ends. That keeps
+    /// their order, so it passes through a minimum or a maximum whose result is in the range.
+    fn saturated(&mut self, value: Value, range: Range, depth: usize) -> Option<Value> {
         match *self.definition(value)? {
             _ if is_narrow(self.range(value)) => self.narrow(value),
             Expr::Convert(Conversion::Signed, from) if self.ty(from).element.is_float() => {
-                Some(self.convert(Conversion::Signed, from, Element::I32))
+                Some(self.truncated(from, range))
             }
             Expr::Binary(op @ (Binary::Min | Binary::Max), a, b) if depth > 0 => {
-                let (a, b) = (self.saturated(a, depth - 1)?, self.saturated(b, depth - 1)?);
+                let (a, b) = (self.saturated(a, range, depth - 1)?, self.saturated(b, range, depth - 1)?);
                 Some(self.binary(op, a, b))
             }
             _ => None,
