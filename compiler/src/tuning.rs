@@ -117,6 +117,8 @@ pub const BORDER_SHARE: f64 = 0.125;
 pub const LONGEST_BORDER: f64 = 64.0;
 /// A loop with borders is likely several times its guessed length, while they are no wider.
 pub const DYNAMIC_BORDER_WEIGHT: f64 = 0.25;
+/// The most statements in a loop whose borders take whole vectors. Each border then has them all.
+pub const MOST_WIDENED: usize = 100;
 /// A shorter loop is nearly all border, and gets no second body for its interior.
 pub const SHORTEST_WITH_INTERIOR: i64 = 32;
 /// The most statements that get such a body, and the most bounds that its test may have.
@@ -205,7 +207,8 @@ pub const TABLE_GROWTH: i64 = 4;
 // Code generation. These count statements of the loop IR.
 
 /// If the loops in one block have more, each gets a function. LLVM's time is linear up to here.
-pub const MOST_LOOP_STATEMENTS: usize = 6000;
+/// In a module with more, so does the filling of each table.
+pub const MOST_KEPT_TOGETHER: usize = 6000;
 /// A smaller loop is no more code than its call would be.
 pub const SMALLEST_OUTLINED: usize = 32;
 /// So many take LLVM about a tenth of a second, which dwarfs the cost of one more module.

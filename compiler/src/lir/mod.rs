@@ -79,10 +79,19 @@ pub struct Function {
     pub slots: Vec<Type>,
     /// Whether it is on a cycle of calls, and so must check for stack overflow on entry.
     pub is_recursive: bool,
-    /// Whether [`outline`] made it, so that it must not be inlined again.
-    pub is_outlined: bool,
+    pub origin: Origin,
     /// The pointer parameters that may alias after all. Only an outlined function has any.
     pub aliased: Vec<Value>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Origin {
+    #[default]
+    Source,
+    /// [`outline`] took it out of a large function, so it must not be inlined again.
+    Excerpt,
+    /// The same, and it fills a table, so it seldom runs.
+    Fill,
 }
 
 impl Function {

@@ -1,28 +1,29 @@
 //! Moves the loops of a very large block into functions of their own, because LLVM's time grows
-//! faster than the size of a function. Loops that come out alike share one function.
+//! faster than the size of a function. So does the filling of a table in a large module, which is
+//! then compiled with less effort. Code that comes out alike shares one function.
 //!
 //!     for i in 0..n { A }; for j in 0..n { B }     ==>     call f(n, …); call g(n, …)
 //!
-//! A slot that is also used outside a loop goes in as an argument and comes back as a result. Notes
+//! A slot that is also used outside goes in as an argument and comes back as a result. Notes
 //! are dropped, and a `Release` may get its mark as a parameter, so only translation may follow.
 
 use super::{
-    Block, Element, Expr, Function, FunctionId, Module, Slot, Stmt, Type, Value, ValueInfo, size,
-    walk, walk_mut,
+    Block, Element, Expr, Function, FunctionId, Module, Origin, Slot, Stmt, Type, Value, ValueInfo,
+    size, walk, walk_mut,
 };
-use crate::tuning::{MOST_LOOP_STATEMENTS, SMALLEST_OUTLINED};
+use crate::tuning::{MOST_KEPT_TOGETHER, SMALLEST_OUTLINED};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
 
-/// Without `shares`, equal loops stay apart, so that each keeps its own place in the source.
+/// Without `shares`, equal code stays apart, so that each copy keeps its own place in the source.
 pub fn outline(module: &Module, shares: bool) -> Cow<'_, Module> {
-    let is_large = |function: &Function| size(&function.body) > MOST_LOOP_STATEMENTS;
-    if !module.functions.iter().any(is_large) {
+    let statements: usize = module.functions.iter().map(|function| size(&function.body)).sum();
+    if statements <= MOST_KEPT_TOGETHER {
         return Cow::Borrowed(module);
     }
     let mut module = module.clone();
     let mut outlined = Outlined { first: module.functions.len(), functions: Vec::new(), shares };
-    for function in module.functions.iter_mut().filter(|function| is_large(function)) {
+    for function in &mut module.functions {
         let mut body = std::mem::take(&mut function.body);
         Outliner::new(function, &body, &mut outlined).block(&mut body);
         function.body = body;
@@ -41,7 +42,7 @@ struct Outlined {
 impl Outlined {
     fn add(&mut self, new: Function) -> FunctionId {
         let is_equal = |old: &Function| {
-            old.values.len() == new.values.len()
+            (old.origin, old.values.len()) == (new.origin, new.values.len())
                 && (&old.params, &old.aliased, &old.slots, &old.results, &old.body)
                     == (&new.params, &new.aliased, &new.slots, &new.results, &new.body)
                 && old.values.iter().zip(&new.values).all(|(a, b)| a.ty == b.ty)
@@ -72,6 +73,7 @@ struct Bulk {
 impl Bulk {
     fn is_worth_a_call(&self) -> bool {
         self.has_loop && self.statements >= SMALLEST_OUTLINED
+            || self.statements > MOST_KEPT_TOGETHER
     }
 
     fn and(self, other: Self) -> Self {
@@ -100,11 +102,15 @@ impl<'a> Outliner<'a> {
     fn block(&mut self, block: &mut Block) -> Bulk {
         let bulks: Vec<_> = block.iter_mut().map(|stmt| self.stmt(stmt)).collect();
         let loops = bulks.iter().filter(|bulk| bulk.is_worth_a_call());
-        if loops.map(|bulk| bulk.statements).sum::<usize>() <= MOST_LOOP_STATEMENTS {
+        if loops.map(|bulk| bulk.statements).sum::<usize>() <= MOST_KEPT_TOGETHER {
             return bulks.into_iter().fold(Bulk::default(), Bulk::and);
         }
         for (stmt, bulk) in std::mem::take(block).into_iter().zip(bulks) {
-            if bulk.is_worth_a_call() { self.call(stmt, block) } else { block.push(stmt) }
+            if bulk.is_worth_a_call() {
+                self.call(vec![stmt], Origin::Excerpt, block)
+            } else {
+                block.push(stmt)
+            }
         }
         Bulk { statements: size(block), has_loop: true }
     }
@@ -115,22 +121,23 @@ impl<'a> Outliner<'a> {
             has_loop: matches!(stmt, Stmt::For { .. } | Stmt::Repeat { .. }),
         };
         let blocks = stmt.blocks_mut().into_iter();
-        blocks.fold(own, |sum, inner| sum.and(crate::with_stack(|| self.block(inner))))
+        let bulk = blocks.fold(own, |sum, inner| sum.and(crate::with_stack(|| self.block(inner))));
+        let Stmt::Table { fill, .. } = stmt else { return bulk };
+        if bulk.statements >= SMALLEST_OUTLINED {
+            self.call(std::mem::take(fill), Origin::Fill, fill);
+        }
+        // The look-up stays, since it defines the table's address.
+        own
     }
 
-    /// Moves a statement into a function, and adds the call of that to `out`.
-    fn call(&mut self, stmt: Stmt, out: &mut Block) {
-        let mut results = Vec::new();
-        if let Stmt::Table { address, .. } = stmt {
-            results.push(address);
-        }
-        let mut moved = vec![stmt];
-        let name = format!("{}.outlined", self.function.name);
-        let mut callee = Function { name, is_outlined: true, ..Function::default() };
-        let mut arguments = self.move_values(&mut moved, &mut callee);
-        if let Stmt::Table { address, .. } = moved[0] {
-            callee.results.push(address);
-        }
+    /// Moves code into a function, and adds the call of that to `out`. Nothing after the code may
+    /// use a value that it defines.
+    fn call(&mut self, mut moved: Block, origin: Origin, out: &mut Block) {
+        let suffix = if origin == Origin::Fill { "fill" } else { "outlined" };
+        let name = format!("{}.{suffix}", self.function.name);
+        let mut callee = Function { name, origin, ..Function::default() };
+        moved.retain(|stmt| !matches!(stmt, Stmt::Note(_)));
+        let (mut arguments, mut results) = (self.move_values(&mut moved, &mut callee), Vec::new());
 
         let mut after = Vec::new();
         for (own, moved_slot) in move_slots(&mut moved).into_iter().enumerate() {

@@ -20,6 +20,7 @@ mod memory;
 mod names;
 mod parallel;
 mod parts;
+mod passes;
 mod runtime;
 mod spills;
 mod tables;
@@ -39,7 +40,6 @@ use clock::{Clock, Step};
 use inkwell::OptimizationLevel;
 use inkwell::context::Context;
 use inkwell::module::Module;
-use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{CodeModel, FileType, RelocMode, TargetMachine, TargetTriple};
 use parts::Parts;
 use std::time::Duration;
@@ -163,12 +163,7 @@ fn translate(unit: &Unit, part: usize, request: &Request) -> Result<()> {
 
 fn optimise(module: &Module, machine: &TargetMachine, level: OptLevel) -> Result<()> {
     module.verify().map_err(error)?;
-    let options = PassBuilderOptions::create();
-    options.set_loop_vectorization(false);
-    options.set_loop_slp_vectorization(false);
-    options.set_loop_interleaving(false);
-    options.set_loop_unrolling(false);
-    module.run_passes(passes(level), machine, options).map_err(error)?;
+    passes::run(module, machine, level)?;
     long_blocks::cut(module);
     spills::align(module, &machine.get_target_data());
     Ok(())
@@ -211,23 +206,4 @@ fn new_target_machine(cpu: &Cpu, level: OptLevel) -> Result<TargetMachine> {
         .map_err(error)?
         .create_target_machine(&triple, baseline, "", effort, RelocMode::PIC, CodeModel::Small)
         .ok_or_else(|| error(format!("LLVM cannot generate code for {}", cpu.name())))
-}
-
-/// LLVM's pass pipeline for a level. The stock `default<O2>` runs `instcombine` eight times, which
-/// is slow on long vector blocks and finds nothing in them. `ipsccp` removes the status tests after
-/// calls that cannot fail.
-fn passes(level: OptLevel) -> &'static str {
-    match level {
-        OptLevel::O0 => "function(sroa),globaldce",
-        OptLevel::O1 | OptLevel::O2 => {
-            "globaldce,function(sroa,early-cse,simplifycfg),ipsccp,deadargelim,\
-             cgscc(inline,function-attrs,function(\
-                 sroa,instcombine<no-verify-fixpoint>,simplifycfg,early-cse<memssa>,\
-                 loop-mssa(licm<allowspeculation>,simple-loop-unswitch),\
-                 loop(loop-idiom,indvars,loop-deletion),\
-                 gvn,dse,adce,instcombine<no-verify-fixpoint>,simplifycfg)),\
-             function(div-rem-pairs),globaldce,constmerge"
-        }
-        OptLevel::O3 => "default<O3>",
-    }
 }

@@ -3,7 +3,7 @@
 use super::analysis::Whole;
 use super::lines::Lines;
 use super::{Cpu, Format, Request};
-use crate::lir::{self, Element, Type};
+use crate::lir::{self, Element, Origin, Type};
 use crate::source::Sources;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::context::Context;
@@ -95,8 +95,11 @@ impl<'c> Unit<'c> {
             function.set_linkage(Linkage::External);
             function.as_global_value().set_visibility(GlobalVisibility::Hidden);
         }
-        if is_shared || source.is_outlined {
+        if is_shared || source.origin != Origin::Source {
             self.add_attribute(function, "noinline");
+        }
+        if source.origin == Origin::Fill {
+            self.add_attribute(function, "cold");
         }
         function
     }

@@ -13,7 +13,7 @@ use crate::lir::{self, Binary, Unary};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
 use crate::tuning::{
-    BORDER_SHARE, DYNAMIC_BORDER_WEIGHT, LONGEST_BORDER, MOST_CUTS, UNKNOWN_TRIPS,
+    BORDER_SHARE, DYNAMIC_BORDER_WEIGHT, LONGEST_BORDER, MOST_CUTS, MOST_WIDENED, UNKNOWN_TRIPS,
 };
 
 /// No loop that ends covers this distance, even at the steepest slope.
@@ -160,7 +160,9 @@ fn masked_lanes(writer: &Writer, stmt: &Stmt) -> i64 {
         }
         _ => false,
     };
-    match writer.code.tile.lanes == 1 && !stmt.regions[0].any(&mut |each| !is_plain(each)) {
+    let is_light =
+        stmt.regions[0].size() <= MOST_WIDENED && !stmt.regions[0].any(&mut |each| !is_plain(each));
+    match writer.code.tile.lanes == 1 && is_light {
         true => {
             Body::of(function, stmt).full_vector(writer.unit.options.machine.vector_bytes) as i64
         }

@@ -10,8 +10,9 @@ use crate::typed::MAX_LENGTH;
 const SPECULATED: usize = 4;
 /// The most statements in the right side of an `&&` or `||` that facts are drawn from.
 const MOST_REPEATED: usize = 64;
-/// How deep into its condition a branch looks for facts. Each link in a chain of `&&` or `||` is a
-/// branch, and would otherwise go over all the links before it.
+/// The most statements in an `&&` or `||` that is kept to draw facts from, and how deep into its
+/// condition a branch looks. Each link of a chain would otherwise go over all the other links.
+const LARGEST_SHORT_CIRCUIT: usize = 256;
 const DEEPEST_ASSUMED: usize = 64;
 
 /// Whether this is `c && …` or `c || …` with a right side that could not be speculated.
@@ -19,6 +20,13 @@ pub fn is_short_circuit(stmt: &Stmt) -> bool {
     stmt.results.len() == 1
         && stmt.regions.iter().any(|branch| constant_result(branch).is_some())
         && stmt.regions.iter().all(|branch| branch.stmts.len() < 32)
+        && has_at_most(stmt, LARGEST_SHORT_CIRCUIT)
+}
+
+/// Stops counting at the limit.
+fn has_at_most(stmt: &Stmt, statements: usize) -> bool {
+    let mut count = 0..statements;
+    !stmt.any(&mut |_| count.next().is_none())
 }
 
 fn constant_result(branch: &Region) -> Option<bool> {
