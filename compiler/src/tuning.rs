@@ -213,6 +213,8 @@ pub const MOST_KEPT_TOGETHER: usize = 6000;
 pub const SMALLEST_OUTLINED: usize = 32;
 /// So many take LLVM about a tenth of a second, which dwarfs the cost of one more module.
 pub const PART_STATEMENTS: usize = 4000;
+/// A callee of so many runs for about a hundred cycles, so what LLVM saves across its call counts.
+pub const LARGEST_COPIED: usize = 256;
 
 // Fusion.
 

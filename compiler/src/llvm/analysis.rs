@@ -2,6 +2,7 @@
 
 use super::parts::Parts;
 use crate::lir::{ChannelCall, Expr, Function, FunctionId, Module, Stmt, Value, walk};
+use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// What every part of a module is translated from.
@@ -33,17 +34,17 @@ impl<'a> Whole<'a> {
     }
 }
 
-/// The functions that it calls or starts a thread in, with repeats.
+/// The functions that it calls or starts a thread in, in order of their first use.
 pub(super) fn callees(function: &Function) -> Vec<FunctionId> {
-    let mut callees = Vec::new();
+    let mut callees = IndexSet::new();
     walk(&function.body, &mut |stmt| {
         if let Stmt::Call { function, .. }
         | Stmt::Channel { call: ChannelCall::Fork(function), .. } = stmt
         {
-            callees.push(*function);
+            callees.insert(*function);
         }
     });
-    callees
+    callees.into_iter().collect()
 }
 
 /// The values that a block uses and does not define, sorted by number.
