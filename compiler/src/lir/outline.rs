@@ -62,6 +62,8 @@ struct Outliner<'a> {
     definitions: FxHashMap<Value, Expr>,
     /// How many statements of the function read or set each slot.
     slot_uses: Vec<usize>,
+    /// The statements that the function still has.
+    remaining: usize,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -95,7 +97,7 @@ impl<'a> Outliner<'a> {
             ) => _ = definitions.insert(*value, expr.clone()),
             _ => {}
         });
-        Self { function, outlined, definitions, slot_uses }
+        Self { function, outlined, definitions, slot_uses, remaining: size(body) }
     }
 
     /// Inner blocks go first, so that no statement is moved twice.
@@ -105,8 +107,10 @@ impl<'a> Outliner<'a> {
         if loops.map(|bulk| bulk.statements).sum::<usize>() <= MOST_KEPT_TOGETHER {
             return bulks.into_iter().fold(Bulk::default(), Bulk::and);
         }
+        // Moving nearly all of a function would leave as large a one, behind one more call.
+        let most = self.remaining * 3 / 4;
         for (stmt, bulk) in std::mem::take(block).into_iter().zip(bulks) {
-            if bulk.is_worth_a_call() {
+            if bulk.is_worth_a_call() && bulk.statements <= most {
                 self.call(vec![stmt], Origin::Excerpt, block)
             } else {
                 block.push(stmt)
@@ -137,9 +141,10 @@ impl<'a> Outliner<'a> {
         let name = format!("{}.{suffix}", self.function.name);
         let mut callee = Function { name, origin, ..Function::default() };
         moved.retain(|stmt| !matches!(stmt, Stmt::Note(_)));
+        self.remaining -= size(&moved);
         let (mut arguments, mut results) = (self.move_values(&mut moved, &mut callee), Vec::new());
 
-        let mut after = Vec::new();
+        let (first, mut after) = (out.len(), Vec::new());
         for (own, moved_slot) in move_slots(&mut moved).into_iter().enumerate() {
             let (own, MovedSlot { slot, uses, is_set }) = (Slot::new(own), moved_slot);
             let ty = self.function.slots[slot.index()];
@@ -166,6 +171,7 @@ impl<'a> Outliner<'a> {
         callee.aliased = self.aliased(&arguments, &callee.params);
         out.push(Stmt::Call { results, function: self.outlined.add(callee), arguments });
         out.append(&mut after);
+        self.remaining += out.len() - first;
     }
 
     /// Numbers the values in order of appearance, so that equal code comes out equal. Literals are
