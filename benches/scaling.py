@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from itertools import combinations_with_replacement, islice
 from pathlib import Path
 
 ROW = "{:<14}{:>11}{:>9}{:>8}{:>13}{:>9}{:>8}"
@@ -80,6 +81,48 @@ def static_size(count: int) -> str:
     return f"{head} = scan (+) 0 (map (dot taps) (window x))"
 
 
+def filters(count: int) -> str:
+    """Each has other taps, so that no two share their code."""
+    borders = ["clamp", "zero", "mirror"]
+    chain = repeat(
+        count, lambda i: f"|> filter2 {borders[i % 3]} [[1, 2, 3], [4, {i}.5, 6], [7, 8, 9]]"
+    )
+    return f"import image\nlet main (x : [h][w]f32) = x\n{chain}"
+
+
+def convolutions(count: int) -> str:
+    """Each is a stage that the next reads by strips."""
+    chain = repeat(count, lambda i: f"|> convolve [1, 2, {i}.5, 4, 5]")
+    return f"import signal\nlet main (x : [n]f32) = x\n{chain}"
+
+
+def pads(count: int) -> str:
+    chain = repeat(count, lambda i: f"|> pad <1> <2> {i}")
+    return f"let main (x : [n]f32) = x\n{chain}"
+
+
+def concatenation(count: int) -> str:
+    return f"let main (x : [n]f32) = sum ({' ++ '.join(['x'] * count)})"
+
+
+def lengths(count: int) -> str:
+    """Each array has its own length, so a subscript is a long sum."""
+    arrays = repeat(count, lambda i: f"(x{i} : [n{i}]f32)")
+    return f"let main {arrays} = {' ++ '.join(f'x{i}' for i in range(count))}"
+
+
+def polynomial(count: int) -> str:
+    """The size has so many terms."""
+    powers = islice(combinations_with_replacement("abcdef", 8), count)
+    terms = " + ".join(f"{i + 2}*{'*'.join(factors)}" for i, factors in enumerate(powers))
+    return f"let main <a> <b> <c> <d> <e> <f> = int <{terms}>"
+
+
+def conditions(count: int) -> str:
+    chain = repeat(count, lambda i: f"x * {i + 2} == y + {i * i} ||")
+    return f"let main (x : int) (y : int) =\n{chain}false"
+
+
 @dataclass(frozen=True)
 class Case:
     program: Callable[[int], str]
@@ -98,6 +141,13 @@ CASES = {
     "shared-views": Case(shared_views, 40),
     "shared-calls": Case(shared_calls, 40),
     "static-size": Case(static_size, 100_000),
+    "filters": Case(filters, 4),
+    "convolutions": Case(convolutions, 20),
+    "pads": Case(pads, 30),
+    "concatenation": Case(concatenation, 100),
+    "lengths": Case(lengths, 16),
+    "polynomial": Case(polynomial, 100),
+    "conditions": Case(conditions, 200),
 }
 
 

@@ -182,6 +182,22 @@ fn two_thousand_nested_lets() {
 }
 
 #[test]
+fn a_chain_of_tests_is_not_copied_at_each_link() {
+    let peak_kib = |links| -> u64 {
+        let chain = repeat(links, |i| format!("x * {} == y + {} ||", i + 2, i * i));
+        let script = "python3 -c 'import os
+child = os.spawnlp(os.P_NOWAIT, \"lszc\", \"lszc\", \"-O1\", \"--emit=ir\", \"-oir\", \"p.lsz\")
+_, status, usage = os.wait4(child, 0)
+assert status == 0
+print(usage.ru_maxrss)'";
+        let source = format!("let main (x : int) (y : int) = {chain} false");
+        capped(&source, script).success().trim().parse().unwrap()
+    };
+    let (short, long) = (peak_kib(200), peak_kib(600));
+    assert!(long < 2 * short, "{short} KiB, then {long}");
+}
+
+#[test]
 fn a_very_long_block_is_cut_for_llvm() {
     let chain = repeat(2000, |i| format!("let x{} = x{i} * x{} + 1 in", i + 1, i / 2));
     let source = format!("let main (x0 : i32) = {chain} x2000");
