@@ -98,6 +98,13 @@ pub const SMALL_CALLEE: usize = 24;
 /// The same for one that updates an array, which inside its caller may stay in registers.
 pub const UPDATING_CALLEE: usize = 400;
 
+// Recursions.
+
+/// Fewer sibling calls than this fill too little of a vector to repay a batch.
+pub const FEWEST_BATCHED: usize = 4;
+/// The most loops that the unfolded levels of a recursion may leave unfused, as each is compiled.
+pub const MOST_UNFOLDED_LOOPS: usize = 40;
+
 // Borders.
 
 /// The most times that a loop is cut at a test of its index. Each cut may double the code.

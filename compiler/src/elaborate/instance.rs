@@ -213,6 +213,7 @@ impl<'p> Elaborator<'p> {
         let definition = self.program.definition(id);
         function.name = self.instance_name(id, &closure, ".", ".");
         function.from_recursion = self.survey.profile(id).is_recursive;
+        function.definition = Some(id);
         let body = |this: &mut Self, ()| {
             for (&var, size) in definition.scheme.sizes.iter().zip(&closure.sizes) {
                 this.name(

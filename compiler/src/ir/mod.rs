@@ -16,7 +16,7 @@ pub use walk::Renamer;
 use crate::poly::Poly;
 use crate::scalar::{Prim, Scalar, ScalarType};
 use crate::source::Span;
-use crate::typed::ChannelOp;
+use crate::typed::{ChannelOp, DefId};
 use std::rc::Rc;
 
 crate::id!(Var);
@@ -62,6 +62,8 @@ pub struct Function {
     pub sizes: Vec<Var>,
     /// Whether it is one level of a recursion in the source.
     pub from_recursion: bool,
+    /// What it is an instance of, if anything.
+    pub definition: Option<DefId>,
 }
 
 #[derive(Clone, Debug)]

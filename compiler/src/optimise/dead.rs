@@ -12,14 +12,8 @@ pub fn remove_dead_code(function: &Function, context: &Context) -> Function {
         Sweep { function, graph: context.graph, live: vec![false; function.vars.len()] };
     body.params.iter().for_each(|param| sweep.live[param.index()] = true);
     sweep.region(&mut body);
-    let Function { name, vars, sizes, from_recursion, .. } = function;
-    Function {
-        name: name.clone(),
-        vars: vars.clone(),
-        body,
-        sizes: sizes.clone(),
-        from_recursion: *from_recursion,
-    }
+    let Function { name, vars, sizes, .. } = function;
+    Function { name: name.clone(), vars: vars.clone(), body, sizes: sizes.clone(), ..*function }
 }
 
 struct Sweep<'a> {

@@ -1,5 +1,6 @@
 //! The passes over the index-function IR, in order.
 
+mod batch;
 mod dead;
 mod facts;
 mod folds;
@@ -87,6 +88,9 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
             }
         }
     }
+    if options.level >= OptLevel::O2 {
+        driver.batch_recursions();
+    }
     // Tables come last: they would hide their insides from every other pass.
     driver.graph = CallGraph::of(driver.program);
     let mut sites = 0;
@@ -118,6 +122,22 @@ struct Driver<'a> {
 }
 
 impl Driver<'_> {
+    /// Callers go first, as they unfold their callees in the form that the source gave them.
+    fn batch_recursions(&mut self) {
+        self.graph = CallGraph::of(self.program);
+        let mut uses = batch::Uses::of_entries(self.program);
+        for id in self.graph.reachable().collect::<Vec<_>>().into_iter().rev() {
+            // In a group that calls itself, a function may come before its only caller.
+            if !uses.is_called(id) && !self.graph.summary(id).is_recursive {
+                continue;
+            }
+            if self.program.function(id).from_recursion {
+                self.run("batch", id, |_, context| batch::batch(id, context, &mut uses));
+            }
+            uses.note_callees(id, self.program.function(id));
+        }
+    }
+
     /// Puts the variables in the scope order that [`verify`] describes.
     fn renumber(&mut self, id: FunctionId) {
         self.run("renumber", id, |function, _| function.renumbered());

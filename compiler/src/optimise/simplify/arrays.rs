@@ -7,6 +7,9 @@ use crate::source::Span;
 impl Simplifier<'_> {
     pub(super) fn index(&mut self, array: Operand, subscripts: &[Operand], span: Span) -> Operand {
         let Some((first, rest)) = subscripts.split_first() else { return array };
+        if let Some(element) = self.expanded_element(&array, first, span) {
+            return self.index(element, rest, span);
+        }
         let is_intact = |this: &Self, stmt: &Stmt| {
             let is_overwritten =
                 |arg: &Operand| arg.as_var().is_some_and(|v| this.overwritten.contains(&v));

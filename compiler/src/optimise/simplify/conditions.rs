@@ -91,6 +91,7 @@ impl Simplifier<'_> {
         if let Some(taken) = self.decided(&condition) {
             return self.splice(&old.regions[usize::from(!taken)], scope);
         }
+        self.read_ahead(old, scope);
         for (branch, taken) in old.regions.iter().zip([true, false]) {
             new.regions.push(self.region(branch, scope, |this, _| this.assume(&condition, taken)));
         }

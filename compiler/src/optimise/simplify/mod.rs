@@ -8,9 +8,12 @@
 
 mod arrays;
 mod conditions;
+mod expansion;
 mod powers;
 mod prims;
 mod split;
+
+pub use expansion::expand_within;
 
 use super::Context;
 use super::facts::Facts;
@@ -22,10 +25,15 @@ use crate::ir::{
 use crate::source::Span;
 use crate::tuning::{SMALL_CALLEE, UPDATING_CALLEE};
 use crate::typed::MAX_LENGTH;
+use expansion::Expansion;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::rc::Rc;
 
 pub fn simplify(function: &Function, context: &Context) -> Function {
+    run(function, context, Expansion::default()).out
+}
+
+fn run<'a>(function: &Function, context: &'a Context, expansion: Expansion<'a>) -> Simplifier<'a> {
     let mut simplifier = Simplifier {
         context,
         out: Function {
@@ -33,7 +41,7 @@ pub fn simplify(function: &Function, context: &Context) -> Function {
             vars: Vec::new(),
             body: Region::new(function.body.params.clone(), Vec::new(), Vec::new()),
             sizes: function.sizes.clone(),
-            from_recursion: function.from_recursion,
+            ..*function
         },
         stmts: Vec::new(),
         facts: Facts::default(),
@@ -42,11 +50,12 @@ pub fn simplify(function: &Function, context: &Context) -> Function {
         definitions: FxHashMap::default(),
         overwritten: FxHashSet::default(),
         innermost_index: None,
+        expansion,
     };
     let mut scope = Scope::of(function, context.graph);
     simplifier.out.body = simplifier.region(&function.body, &mut scope, |_, _| {});
     crate::ir::verify::scope_order("simplify", &simplifier.out);
-    simplifier.out
+    simplifier
 }
 
 struct Simplifier<'a> {
@@ -64,6 +73,7 @@ struct Simplifier<'a> {
     overwritten: FxHashSet<Var>,
     /// That of the innermost open `build`, `reduce` or `steps`.
     innermost_index: Option<Var>,
+    expansion: Expansion<'a>,
 }
 
 type Computation = (Op, Vec<Operand>);
@@ -122,10 +132,12 @@ impl Simplifier<'_> {
         let outer = std::mem::take(&mut self.stmts);
         let params = self.bind(&region.params, scope);
         enter(self, &params);
+        let was_expanding = self.expansion.enter(region);
         let (results, continues) = match self.splice(region, scope) {
             Exit::Yield(results) => (results, false),
             Exit::Continue(state) => (state, true),
         };
+        self.expansion.is_active = was_expanding;
         self.facts.forget(facts);
         self.available_log.drain(available..).for_each(|key| _ = self.available.remove(&key));
         Region { params, stmts: std::mem::replace(&mut self.stmts, outer), results, continues }
@@ -196,6 +208,7 @@ impl Simplifier<'_> {
             let shared = Rc::new(stmt.clone());
             self.definitions.extend(stmt.results.iter().map(|&var| (var, shared.clone())));
         }
+        self.expansion.record(&stmt);
         self.stmts.push(stmt);
         results
     }
@@ -245,6 +258,7 @@ impl Simplifier<'_> {
                 Vec::new()
             }
             Op::If => return self.branch(stmt, new, scope),
+            Op::Reduce if let Some(results) = self.expanded_terms(stmt, &new, scope) => results,
             Op::Build | Op::Steps | Op::Reduce => self.counted_loop(stmt, new, scope),
             Op::Call(callee) if self.inlines(*callee) => {
                 let callee = self.context.program.function(*callee);
