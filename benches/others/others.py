@@ -58,6 +58,14 @@ def layer_norm(xp: Any, x: Any) -> Any:
     return (x - x.mean(axis=1, keepdims=True)) / xp.sqrt(x.var(axis=1, keepdims=True) + 1e-5)
 
 
+def hadamard(xp: Any, x: Any) -> Any:
+    rows = x.reshape(1, -1)
+    while rows.shape[1] > 1:
+        low, high = xp.split(rows, 2, axis=1)
+        rows = xp.stack([low + high, low - high], axis=1).reshape(2 * len(rows), -1)
+    return rows.reshape(-1)
+
+
 H, W = 1001, 1503
 IMAGE = dict(h=H, w=W)
 MATRIX = dict(m=H, n=W)
@@ -170,5 +178,14 @@ WORKLOADS = [
         6 * 901 * 901,
         dtype="float64",
         value_range=(0.0, 1.0),
+    ),
+    own("hadamard", dict(n=16384), [(16384,)] * 2, hadamard, 14 * 16384),
+    own(
+        "karatsuba",
+        dict(n=512),
+        [(512,), (512,), (1024,)],
+        lambda xp, a, b: xp.pad(xp.convolve(a, b), (0, 1)),
+        2 * 512 * 512,
+        dtype="float64",
     ),
 ]

@@ -18,6 +18,7 @@ mod idioms;
 mod kernels;
 mod leaves;
 mod library;
+mod recursions;
 mod reductions;
 mod scalars;
 mod tables;
@@ -69,6 +70,7 @@ const THEMES: &[(usize, Theme)] = &[
     (5, edits::USES),
     (3, hidden::USES),
     (4, library::USES),
+    (2, recursions::USES),
     (1, tables::USES),
 ];
 /// How seldom a term is of the program's theme, and how seldom of any other.

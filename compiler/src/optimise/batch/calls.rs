@@ -32,12 +32,15 @@ struct Slice {
     steps: Vec<Vec<Int>>,
 }
 
-/// `results` says how a fused loop reads what the calls give, if one does.
-pub fn batch_calls(
-    phases: Phases,
-    results: Option<Distribution>,
-    context: &Context,
-) -> Option<Function> {
+/// What bears on the layout of the arguments.
+#[derive(Clone, Copy)]
+pub struct Demands {
+    /// How a fused loop reads what the calls give, if one does.
+    pub results: Option<Distribution>,
+    pub wants_lanes: bool,
+}
+
+pub fn batch_calls(phases: Phases, demands: Demands, context: &Context) -> Option<Function> {
     let batches = batches(&phases);
     let Phases { mut function, before, calls, after } = phases;
     let arguments = |batch: &Vec<Stmt>| -> Vec<_> {
@@ -61,10 +64,13 @@ pub fn batch_calls(
     let mut unused_tiles = tiles.iter();
     for (batch, arguments) in batches.iter().zip(&arguments) {
         let mut stack = |block: &mut Block, arrays: &[Operand]| {
-            Some(Stack::of(block, unused_tiles.next()?, arrays, results))
+            Some(Stack::of(block, unused_tiles.next()?, arrays, demands.results))
         };
         let stacks = arguments.iter().map(|argument| match argument {
             Argument::Computed(arrays) => stack(&mut block, arrays),
+            Argument::Slices(slices) if demands.wants_lanes && Slice::are_scattered(slices) => {
+                Some(Stack::of_copies(&mut block, slices))
+            }
             Argument::Slices(slices) => Stack::of_short_rows(&mut block, slices),
             Argument::Same(_) | Argument::Scalars(_) => None,
         });
@@ -205,6 +211,15 @@ impl Slice {
         (&self.source, &self.lengths, &self.steps) == (&other.source, &other.lengths, &other.steps)
     }
 
+    /// Whether they interleave, at uneven distances. Lanes would have to gather from them.
+    fn are_scattered(slices: &[Self]) -> bool {
+        let [step] = &slices[0].steps.concat()[..] else { return false };
+        let starts = Vec::from_iter(slices.iter().flat_map(|slice| slice.starts.clone()));
+        starts.len() == slices.len()
+            && step.as_constant().is_some_and(|step| step >= slices.len() as i64)
+            && common_step(&starts).is_none()
+    }
+
     /// `slices[index]`, as a view.
     fn pick(block: &mut Block, slices: &[Self], index: &Int) -> Operand {
         let start = |axis: usize| {
@@ -254,6 +269,18 @@ impl Stack {
             block.build(length, |block, column| block.index(&flat, &[row * length + &column]))
         });
         Self::Rows(block.opaque(&rows))
+    }
+
+    /// Copies slices of one axis into columns.
+    fn of_copies(block: &mut Block, slices: &[Slice]) -> Self {
+        let copies = block.build(slices[0].lengths[0], |block, row| {
+            let element = |slice: &Slice| {
+                block.index(&slice.source, &[&row * &slice.steps[0][0] + &slice.starts[0]])
+            };
+            let elements = slices.iter().map(element).collect();
+            block.literal(elements)
+        });
+        Self::Columns(block.opaque(&copies))
     }
 
     /// Short runs that lie far apart are passed as the rows of a matrix, which lanes can load by

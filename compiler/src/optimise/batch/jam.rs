@@ -6,9 +6,8 @@
 //! Interleaved halves need neighbours instead. Both are tried, and must not add to the work.
 
 use super::block::Block;
-use super::{Context, count, tidied};
-use crate::analysis::work::Estimates;
-use crate::ir::{Function, Int, Op, Operand, Stmt, Var};
+use super::{Context, count, tidied, work};
+use crate::ir::{Function, Int, Op, Operand, Stmt};
 use crate::optimise::dead::remove_dead_code;
 use crate::optimise::simplify::expand_within;
 use crate::source::Span;
@@ -22,7 +21,7 @@ pub enum Distribution {
 }
 
 /// The most scalars that an iteration gives. Half of them may wait on the stack.
-const MOST_GIVEN: i64 = 2 * MOST_IN_REGISTERS as i64;
+pub const MOST_GIVEN: i64 = 2 * MOST_IN_REGISTERS as i64;
 
 /// The function with the loops behind its results fused into one of this length, if that gains.
 pub fn jam_results(
@@ -103,11 +102,6 @@ pub fn fused(function: &Function, tile: &Operand, context: &Context) -> Option<F
         .iter()
         .all(|stmt| stmt.regions.iter().all(|region| region.size() <= UNROLLING_BUDGET));
     (is_small && work(&fused, context) <= work(function, context)).then_some(fused)
-}
-
-fn work(function: &Function, context: &Context) -> i64 {
-    let estimates = Estimates::new(context.program, context.graph);
-    estimates.work(&function.body.stmts, Var::new(0)).constant_term()
 }
 
 /// Makes views of the loops that turn out to move evenly spaced elements and do nothing else. The

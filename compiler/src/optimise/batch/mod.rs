@@ -21,28 +21,33 @@ mod unfold;
 use super::Context;
 use super::dead::remove_dead_code;
 use super::simplify::{expand_within, simplify};
+use crate::analysis::work::Estimates;
 use crate::ir::calls::callees;
-use crate::ir::{Function, FunctionId, Int, Op, Program, Stmt, Type};
+use crate::ir::{Function, FunctionId, Int, Op, Program, Stmt, Type, Var};
 use crate::tuning::{
     FEWEST_BATCHED, LARGEST_UNROLLED, MOST_IN_REGISTERS, MOST_UNFOLDED_LOOPS, UNROLLING_BUDGET,
 };
 use block::Block;
+use calls::Demands;
 use rustc_hash::FxHashSet;
 use unfold::{Phases, callee};
 
 const REGISTERS: i64 = MOST_IN_REGISTERS as i64;
 
 /// What the callers that are done with have left to call.
+#[derive(Default)]
 pub struct Uses {
     called: FxHashSet<FunctionId>,
     /// The functions that have a batch, or run inside one.
     batched: FxHashSet<FunctionId>,
+    /// Those that a batch calls itself.
+    members: FxHashSet<FunctionId>,
 }
 
 impl Uses {
     pub fn of_entries(program: &Program) -> Self {
         let called = program.entries.iter().map(|entry| entry.function).collect();
-        Self { called, batched: FxHashSet::default() }
+        Self { called, ..Self::default() }
     }
 
     pub fn is_called(&self, id: FunctionId) -> bool {
@@ -62,13 +67,20 @@ pub fn batch(id: FunctionId, context: &Context, uses: &mut Uses) -> Function {
     if !is_regular(id, context, &mut FxHashSet::default()) {
         return function.clone();
     }
-    if let Some(batched) = Recursion::of(function, context).and_then(|each| each.batched(function))
-    {
+    let batched = |uses: &mut Uses| {
+        let wants_lanes = !uses.members.contains(&id);
+        let batched = Recursion::of(function, wants_lanes, context)?.batched(function)?;
         uses.batched.insert(id);
-        return batched;
-    }
-    let straight = uses.batched.contains(&id).then(|| straightened(function, context));
-    straight.flatten().unwrap_or_else(|| function.clone())
+        let builds = batched.body.stmts.iter().filter(|stmt| stmt.op == Op::Build);
+        uses.members.extend(builds.flat_map(|build| callees(&build.regions[0])));
+        Some(batched)
+    };
+    // A second batch inside a small member would have few calls, and the first has lanes to offer.
+    let straight = |is_wanted: bool| is_wanted.then(|| straightened(function, context)).flatten();
+    straight(uses.members.contains(&id))
+        .or_else(|| batched(uses))
+        .or_else(|| straight(uses.batched.contains(&id) && !uses.members.contains(&id)))
+        .unwrap_or_else(|| function.clone())
 }
 
 /// Whether a function and its callees are pure and take the same steps whatever their data, but for
@@ -96,11 +108,13 @@ struct Recursion<'a> {
     measure: usize,
     /// The size that fits in registers, for each such array that a call takes.
     radix: i64,
+    /// Whether no batch around it has lanes to offer.
+    wants_lanes: bool,
 }
 
 impl<'a> Recursion<'a> {
-    fn of(root: &'a Function, context: &'a Context<'a>) -> Option<Self> {
-        let mut this = Self { context, root, measure: 0, radix: REGISTERS };
+    fn of(root: &'a Function, wants_lanes: bool, context: &'a Context<'a>) -> Option<Self> {
+        let mut this = Self { context, root, measure: 0, radix: REGISTERS, wants_lanes };
         let next = context.program.function(this.levels_below(root).next()?);
         let shrinks = |(own, next): (Type, Type)| count(&next) < count(&own);
         let shrinking: Vec<_> = signature(root).zip(signature(next)).map(shrinks).collect();
@@ -186,19 +200,27 @@ impl<'a> Recursion<'a> {
         let shrunk = callees.flat_map(|each| signature(each).zip(&own).filter(|(a, b)| a != *b));
         let lengths = shrunk.filter_map(|(ty, _)| ty.dims.first()?.as_constant());
         let length = lengths.fold(0, gcd);
-        let unfolded = tidied(&phases.joined(), context);
-        let (function, results) = match jam::jam_results(&unfolded, length, span, context) {
-            Some((jammed, distribution)) => (jammed, Some(distribution)),
-            None => (unfolded, None),
+        let unfolded = phases.joined();
+        let jammed = jam::jam_results(&tidied(&unfolded, context), length, span, context);
+        let apart = tidied(&unfold::with_levels_apart(unfolded), context);
+        let (function, results) = match jammed {
+            Some((jammed, how)) if work(&jammed, context) <= work(&apart, context) => {
+                (jammed, Some(how))
+            }
+            _ => (apart, None),
         };
-        calls::batch_calls(self.phases(function), results, context)
+        let demands = Demands { results, wants_lanes: self.wants_lanes };
+        calls::batch_calls(self.phases(function), demands, context)
     }
 }
 
 /// A small function as straight-line code on scalars, with its callees inlined. What it computes from
 /// indexes alone is then constant, and it is light enough to be inlined in lanes.
 fn straightened(function: &Function, context: &Context) -> Option<Function> {
-    let fits = |ty: Type| count(&ty).is_some_and(|count| (1..=2 * REGISTERS).contains(&count));
+    let fits = |ty: Type| count(&ty).is_some_and(|count| (1..=jam::MOST_GIVEN).contains(&count));
+    // A parameter may be a long array of which it reads a few elements, as long as it gives an array.
+    let gives_array = function.body.results.iter().any(|result| function.array(result).is_some());
+    (gives_array || signature(function).all(fits)).then_some(())?;
     let span = function.body.stmts.first()?.span;
     function.body.results.iter().all(|result| fits(function.type_of(result))).then_some(())?;
     let mut phases = Phases::of(function.clone(), |_| true);
@@ -216,6 +238,11 @@ fn straightened(function: &Function, context: &Context) -> Option<Function> {
     // An array that is left would be computed twice, whole and by elements.
     let has_array = straight.body.stmts.iter().any(|stmt| stmt.op == Op::Build);
     (!has_array && straight.body.size() <= UNROLLING_BUDGET).then_some(straight)
+}
+
+fn work(function: &Function, context: &Context) -> i64 {
+    let estimates = Estimates::new(context.program, context.graph);
+    estimates.work(&function.body.stmts, Var::new(0)).constant_term()
 }
 
 fn tidied(function: &Function, context: &Context) -> Function {

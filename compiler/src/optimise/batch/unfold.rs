@@ -65,6 +65,17 @@ impl Phases {
     }
 }
 
+/// Keeps the arrays that unfolded calls gave from their readers. Levels that only join arrays would
+/// otherwise compose into one loop, with a tree of tests for each element.
+pub fn with_levels_apart(mut function: Function) -> Function {
+    for stmt in function.body.stmts.iter_mut().filter(|stmt| stmt.op == Op::Copy) {
+        if function.vars[stmt.results[0].index()].ty.is_array() {
+            stmt.op = Op::Store;
+        }
+    }
+    function
+}
+
 fn is_short(stmt: &Stmt) -> bool {
     let length = stmt.range().and_then(|(_, length)| length.as_constant());
     stmt.op == Op::Build && length.is_some_and(|n| (1..=MOST_UNROLLED_ALONE).contains(&n))

@@ -158,7 +158,9 @@ impl Simplifier<'_> {
             if let (Some(rest), Some(divisor)) = (rest.as_constant(), divisor.as_constant()) {
                 return whole + rest.div_euclid(divisor);
             }
-            for carry in [0, -1, 1] {
+            // `(k + 5*m) / (2*m)` is 2 where `k < m`.
+            let guess = divisor.as_constant().map(|by| rest.constant_term().div_euclid(by));
+            for carry in [0, -1, 1].into_iter().chain(guess.filter(|carry| *carry > 1)) {
                 if self.facts.is_index(&(&rest - &(divisor * carry)), divisor) {
                     return whole + carry;
                 }
