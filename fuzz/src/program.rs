@@ -12,6 +12,7 @@ pub type Sample = [i64; SIZE_NAMES.len()];
 
 /// Definitions that programs may use, each followed by an empty line.
 const HELPERS: &str = include_str!("helpers.lsz");
+const TOP_LEVEL: char = '`';
 /// The modules that programs may use, each with a word that shows that one does.
 const MODULES: [(&str, &str); 6] = [
     ("channel", "open"),
@@ -282,7 +283,16 @@ pub fn source(programs: &[&Program]) -> String {
     with_helpers(programs.iter().map(entry).collect())
 }
 
-pub fn with_helpers(mut text: String) -> String {
+/// Marks a definition inside a term that has to stand at the top level. Its name ends in `#`.
+pub fn top_level(definition: &str) -> String {
+    format!("{TOP_LEVEL}{definition}{TOP_LEVEL}")
+}
+
+pub fn with_helpers(text: String) -> String {
+    let pieces = || text.split(TOP_LEVEL);
+    let definitions: std::collections::BTreeSet<_> = pieces().skip(1).step_by(2).collect();
+    let definitions = definitions.into_iter().flat_map(|definition| [definition, "\n\n"]);
+    let mut text: String = definitions.chain(pieces().step_by(2)).collect();
     for helper in HELPERS.rsplit("\n\n") {
         let mut names =
             helper.lines().filter_map(|line| line.strip_prefix("val ")?.split(' ').next());

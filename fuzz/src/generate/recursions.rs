@@ -2,7 +2,7 @@
 //! on integers, which wrap, or on floats that stay small whole numbers.
 
 use super::{Generator, Rule, array_of, product};
-use crate::program::{INT, Term, Type};
+use crate::program::{INT, Term, Type, top_level};
 use lsz_runtime::Element;
 
 pub(super) const USES: &[Rule<Type>] = &[(1, divided)];
@@ -31,7 +31,7 @@ fn divided(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
     (g.is_possible(&whole) && g.can_afford(product(g.count(&whole), [LEVELS_WORK; _])))
         .then_some(())?;
 
-    let (name, size) = (g.name(), g.name());
+    let (name, size) = (g.name() + "_#", g.name());
     let level = Level { name, size, scalar, radix };
     let body = match g.rng.u32(..6) {
         _ if is_uneven => level.uneven(g),
@@ -39,17 +39,17 @@ fn divided(g: &mut Generator, ty: &Type, fuel: u32) -> Option<Term> {
         _ => level.even(g),
     };
     let Level { name, size, scalar, .. } = level;
-    let function = format!(
-        "let rec {name} (flag : bool) (key : int) (x : [{size}]{scalar}) : [{size}]{scalar} = \
-         if {size} <= 1 then x else {body} in {}",
-        super::below(usize::from(rows.is_some()), &format!("{name} ($ % 2 == 0) 1")),
-    );
+    let definition = top_level(&format!(
+        "val {name} : bool -> int -> [{size}]{scalar} -> [{size}]{scalar}\n\
+         let rec {name} flag key x = if {size} <= 1 then x else {body}"
+    ));
+    let function = super::below(usize::from(rows.is_some()), &format!("{name} ($ % 2 == 0) 1"));
     let [key, source] = g.terms([&INT, &whole], fuel / 2);
     let parts = [key, g.tamed(source, LARGEST_FLOAT)];
     // Each level adds its parts once before the calls and once after them, at most.
     let magnitude = LARGEST_FLOAT * (length as f64).powi(2);
     (g.is_strict || element != Element::F32 || magnitude <= super::EXACT).then_some(())?;
-    let value = Term::new(&whole, format!("{function} $"), parts).reaching(magnitude);
+    let value = Term::new(&whole, format!("{definition}{function} $"), parts).reaching(magnitude);
     Some(g.observing(value, ty, fuel / 4))
 }
 
