@@ -7,6 +7,7 @@
 
 mod arrays;
 mod bands;
+mod bounds;
 mod branch;
 mod build;
 mod call;
@@ -30,6 +31,8 @@ mod prefetch;
 mod reduce;
 mod rows;
 mod scan;
+mod speculate;
+mod stencil;
 mod stmt;
 mod strips;
 mod tables;
