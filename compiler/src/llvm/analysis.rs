@@ -17,9 +17,17 @@ pub(super) fn free_values(block: &[Stmt]) -> Vec<Value> {
 }
 
 pub(super) fn prints(module: &Module) -> bool {
+    has(module, |stmt| matches!(stmt, Stmt::Print { .. }))
+}
+
+pub(super) fn has_parallel_loops(module: &Module) -> bool {
+    has(module, |stmt| matches!(stmt, Stmt::Parallel { .. }))
+}
+
+fn has(module: &Module, test: fn(&Stmt) -> bool) -> bool {
     let mut found = false;
     for function in &module.functions {
-        walk(&function.body, &mut |stmt| found |= matches!(stmt, Stmt::Print { .. }));
+        walk(&function.body, &mut |stmt| found |= test(stmt));
     }
     found
 }

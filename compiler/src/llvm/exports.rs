@@ -134,6 +134,9 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId, prints: bool) -> Result<Function
     emitter.propagate_failure(emitter.call_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
+    if analysis::has_parallel_loops(unit.source) {
+        emitter.call_void_runtime("end_call", &[])?;
+    }
     if super::channels::needs_join(unit.source) {
         status = emitter.call_runtime("join", unit.status_type(), &[status])?;
     }

@@ -12,6 +12,7 @@ use super::task::{Task, UNKNOWN_STACK_LIMIT};
 use std::ffi::{c_char, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::slice;
+use std::time::Instant;
 
 /// Runs `action`, and gives `failed` if it panics.
 pub(super) fn guard<R>(task: &mut Task, failed: R, action: impl FnOnce(&mut Task) -> R) -> R {
@@ -58,6 +59,12 @@ extern "C" fn error(context: Option<&mut Context>) -> *const c_char {
 #[unsafe(export_name = "lsz.begin_call")]
 extern "C" fn begin_call(context: &mut Context) -> Status {
     catch_unwind(AssertUnwindSafe(|| context.begin_call())).unwrap_or(FAILED)
+}
+
+/// Only a program with parallel loops calls this.
+#[unsafe(export_name = "lsz.end_call")]
+extern "C" fn end_call(task: &mut Task) {
+    task.governor.end_call(Instant::now);
 }
 
 #[unsafe(export_name = "lsz.fail")]

@@ -10,6 +10,7 @@ use super::task::{Task, UNKNOWN_STACK_LIMIT};
 use std::ffi::{CStr, CString};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
+use std::time::Instant;
 
 /// Starts with the caller's task, so generated code passes one address for both.
 #[repr(C)]
@@ -55,6 +56,7 @@ impl Context {
         // This call may come on another thread than the last.
         self.task.stack_limit = UNKNOWN_STACK_LIMIT;
         self.task.frames.release_all();
+        self.task.governor.begin_call(Instant::now);
         if self.task.shared.is_untidy.load(Relaxed) { self.tidy() } else { SUCCESS }
     }
 

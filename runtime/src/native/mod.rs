@@ -13,6 +13,7 @@ mod debug;
 mod epoch;
 mod failure;
 mod frames;
+mod governor;
 mod growth;
 mod memory;
 mod pool;

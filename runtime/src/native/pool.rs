@@ -3,11 +3,12 @@
 //! The caller opens a region and works on it. Helpers are rayon jobs that take chunks from any
 //! open region, and spin for a while before they return to rayon and sleep. So loops that follow
 //! each other closely, in one call or in several, wake nobody. No thread ever waits for a chunk
-//! that has not started, so a loop finishes even if no helper comes.
+//! that has not started, so a loop finishes even if no helper comes. An outermost loop is shared only
+//! if the task's governor agrees.
 
 use super::context::Shared;
 use super::failure::Status;
-use super::region::{Body, End, Job, Region};
+use super::region::{Body, Job, MOST_SHARES, Region};
 use super::task::{Task, UNKNOWN_STACK_LIMIT};
 use super::{lock, stack};
 use std::ffi::c_void;
@@ -105,13 +106,20 @@ impl Pool {
         count: i64,
         work: f64,
     ) -> Status {
-        let Some(index) = self.claim_region() else {
+        let (outer_pieces, is_governed) = (task.pieces(), task.is_governed());
+        let is_shared = !is_governed || task.governor.shares(body as usize, work, Instant::now);
+        let Some(index) = is_shared.then(|| self.claim_region()).flatten() else {
+            // The loops inside it stay on this thread too.
+            task.set_pieces(usize::MAX);
             // SAFETY: the caller vouches for the body.
-            return unsafe { body(task, captured, 0, count) };
+            let status = unsafe { body(task, captured, 0, count) };
+            task.set_pieces(outer_pieces);
+            return status;
         };
         let (threads, chunks) = divide(count, work, self.threads);
         let pieces = task.pieces().saturating_mul(count as usize);
-        let job = Job { body, captured, count, chunks, pieces };
+        let shares = threads.min(MOST_SHARES) as u32;
+        let job = Job { body, captured, count, chunks, shares, pieces };
         let region = &self.regions[index];
         // SAFETY: we own the region, and below we wait until it is closed and empty.
         unsafe { region.open(job) };
@@ -122,7 +130,8 @@ impl Pool {
             self.spawn_helper(task.shared, helpers);
         }
 
-        region.work(job, task, End::Front, || self.stop_inviting(index));
+        let own_chunks = region.work(job, task);
+        self.stop_inviting(index);
         region.close();
         let mut is_patient = true;
         while !region.is_empty() {
@@ -132,6 +141,9 @@ impl Pool {
                 std::thread::sleep(SPIN / 2);
                 is_patient = self.help_once(task);
             }
+        }
+        if is_governed && own_chunks < chunks {
+            task.governor.note_help();
         }
         let status = region.status();
         self.owned.0.fetch_and(!(1 << index), Release);
@@ -158,7 +170,9 @@ impl Pool {
             let region = &self.regions[index];
             region.visit(|job| {
                 task.catch_up();
-                region.work(job, task, End::Back, || self.stop_inviting(index));
+                region.work(job, task);
+                self.stop_inviting(index);
+                task.leave_heap();
             });
         }
         inviting != 0
@@ -189,6 +203,7 @@ impl Pool {
         }
         let mut task = lock(&self.idle_tasks).pop().unwrap_or_else(|| Task::new(shared));
         task.stack_limit = UNKNOWN_STACK_LIMIT;
+        task.seat = 1 + rayon::current_thread_index().unwrap_or(0);
         let is_stopping = || self.is_stopping.load(Relaxed);
         loop {
             while spin_until(|| self.help_once(&mut task) || is_stopping()) && !is_stopping() {}
@@ -337,6 +352,23 @@ mod tests {
             assert_eq!(distinct.len(), 6);
             std::thread::sleep(20 * SPIN);
         }
+    }
+
+    #[test]
+    fn each_thread_keeps_its_part_from_loop_to_loop() {
+        let mut context = Context::new(4, 0, 0);
+        let mut owners = || {
+            let (everyone, owners) = (Barrier::new(4), Mutex::new([None; 4]));
+            run(&mut context.task, 4, |_, range| {
+                lock(&owners)[range.start as usize] = Some(std::thread::current().id());
+                everyone.wait();
+                SUCCESS
+            });
+            owners.into_inner().unwrap()
+        };
+        let first = owners();
+        assert_eq!(first[0], Some(std::thread::current().id()));
+        assert!((0..10).all(|_| owners() == first));
     }
 
     #[test]

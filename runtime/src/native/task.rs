@@ -5,6 +5,7 @@ use super::context::Shared;
 use super::debug;
 use super::failure::{Failure, Status};
 use super::frames::Frames;
+use super::governor::Governor;
 use super::pool;
 use super::spare_stack::SpareStack;
 use super::tables::TableCache;
@@ -37,6 +38,9 @@ pub(super) struct Task {
     pub tables: TableCache,
     /// How many pieces the parallel loops around the running code have made.
     pieces: usize,
+    /// Which share of a parallel loop this task takes first.
+    pub seat: usize,
+    pub governor: Governor,
     /// Scales the least work: 1, or 0 under `LSZ_DEBUG=eager-threads`.
     patience: f64,
     /// The value of [`Shared::generation`] that the memory and tables here belong to.
@@ -60,6 +64,8 @@ impl Task {
             last_hits: tables.last_hits.as_ptr() as usize,
             tables,
             pieces: 1,
+            seat: 0,
+            governor: Governor::new(shared.pool.threads()),
             patience: if debug::modes().eager_threads { 0.0 } else { 1.0 },
             generation: shared.generation(),
             unfinished_line: Vec::new(),
@@ -73,6 +79,11 @@ impl Task {
 
     pub fn fail(&self, failure: Failure) -> Status {
         self.shared.fail(failure)
+    }
+
+    /// Whether its next parallel loop is for the governor to decide on. One inside another is not.
+    pub fn is_governed(&self) -> bool {
+        self.pieces == 1 && self.patience > 0.0
     }
 
     pub fn pieces(&self) -> usize {
