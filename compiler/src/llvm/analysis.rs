@@ -91,14 +91,15 @@ impl StackUsage {
 }
 
 fn frame_bytes(function: &Function) -> usize {
-    let values = function.values.iter();
-    let value_bits: usize =
-        values.map(|info| info.ty.element.bits() as usize * info.ty.lanes).sum();
-    let mut bytes = (value_bits / 8).min(MOST_SPILLED_BYTES);
+    // The table of values also has those of drafts and of pruned code, which take no room.
+    let (mut values, mut buffers) = (FxHashSet::from_iter(function.params.iter().copied()), 0);
     walk(&function.body, &mut |stmt| {
+        stmt.each_operand(&mut |value| _ = values.insert(value));
         if let Stmt::Let(_, Expr::Stack(buffer)) = stmt {
-            bytes += buffer.next_multiple_of(64);
+            buffers += buffer.next_multiple_of(64);
         }
     });
-    bytes
+    let types = values.iter().map(|value| function.values[value.index()].ty);
+    let bits: usize = types.map(|ty| ty.element.bits() as usize * ty.lanes).sum();
+    (bits / 8).min(MOST_SPILLED_BYTES) + buffers
 }

@@ -58,7 +58,12 @@ extern "C" fn error(context: Option<&mut Context>) -> *const c_char {
 
 #[unsafe(export_name = "lsz.begin_call")]
 extern "C" fn begin_call(context: &mut Context) -> Status {
-    catch_unwind(AssertUnwindSafe(|| context.begin_call())).unwrap_or(FAILED)
+    // The rest is apart, so that the shortest calls save no registers here.
+    #[inline(never)]
+    extern "C" fn in_full(context: &mut Context) -> Status {
+        catch_unwind(AssertUnwindSafe(|| context.begin_call())).unwrap_or(FAILED)
+    }
+    if context.begin_plain_call() { SUCCESS } else { in_full(context) }
 }
 
 /// Only a program with parallel loops calls this.

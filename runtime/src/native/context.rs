@@ -51,7 +51,14 @@ impl Context {
         Self { task: Task::new(shared), last_error: CString::default(), unsupported }
     }
 
+    /// Begins a call if the last one left nothing to tidy or to time, and says whether it did.
     #[inline]
+    pub(super) fn begin_plain_call(&mut self) -> bool {
+        let task = &mut self.task;
+        task.stack_limit = UNKNOWN_STACK_LIMIT;
+        !task.shared.is_untidy.load(Relaxed) && task.governor.is_idle() && task.frames.rewind()
+    }
+
     pub(super) fn begin_call(&mut self) -> Status {
         // This call may come on another thread than the last.
         self.task.stack_limit = UNKNOWN_STACK_LIMIT;

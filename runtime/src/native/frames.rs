@@ -103,7 +103,16 @@ impl Frames {
         }
     }
 
+    /// Frees all if it lies in the first chunk, and says whether it did.
     #[inline]
+    pub fn rewind(&mut self) -> bool {
+        let is_plain = self.current == 0 && self.guarded.is_none();
+        if is_plain {
+            self.top = self.start;
+        }
+        is_plain
+    }
+
     pub fn release_all(&mut self) {
         if self.current != 0 {
             self.enter(0);

@@ -111,8 +111,13 @@ impl Governor {
         Self { threads, verdict: None, phase, rest: LEAST_REST, started: None, has_looped: false }
     }
 
-    /// The caller's own time between calls does not count, nor do calls without parallel loops.
+    /// Whether it need not hear that a call begins.
     #[inline]
+    pub fn is_idle(&self) -> bool {
+        !self.has_looped
+    }
+
+    /// The caller's own time between calls does not count, nor do calls without parallel loops.
     pub fn begin_call(&mut self, now: impl Fn() -> Instant) {
         if self.has_looped {
             self.has_looped = false;

@@ -3,6 +3,7 @@
 mod fft;
 mod listings;
 mod optimiser;
+mod recursions;
 mod schedules;
 
 use lsz_tests::Scratch;

@@ -232,7 +232,7 @@ fn a_recursion_over_dynamic_sizes_has_one_instance_below_the_pinned_one() {
             let main (x : [1024]f32) = total x"
         )
     };
-    let instances = |f| lines_with(&emit("ir", "", &source(f)), "fun total").len();
+    let instances = |f| lines_with(&emit("ir", "-O1", &source(f)), "fun total").len();
     assert!(instances("id") > 4);
     assert!((1..=2).contains(&instances("dynamic")));
 }
