@@ -6,9 +6,11 @@ pub mod cancellation;
 pub mod concatenation;
 pub mod labels;
 pub mod passes;
+pub mod recurrence;
 pub mod reductions;
 pub mod speculation;
 pub mod survey;
+pub mod symmetry;
 #[cfg(test)]
 mod tests;
 pub mod typical;

@@ -19,6 +19,7 @@ mod code;
 mod copies;
 mod empty;
 mod entry;
+mod fission;
 mod loops;
 mod merge;
 mod nest;
@@ -39,6 +40,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 mod value;
+mod windows;
 mod writer;
 
 pub use notes::{Decision, Note};
