@@ -85,6 +85,18 @@ fn effects_dependent_calls_and_lower_levels_keep_every_instance() {
 }
 
 #[test]
+fn a_merge_that_reads_where_its_data_lead_is_not_batched() {
+    let source = over_halves(
+        "let (a, b) = (f p[0], f p[1]) in
+         let step (i, j) _ =
+           if j >= h || i < h && a[i :> _] <= b[j :> _] then ((i + 1, j), a[i :> _])
+           else ((i, j + 1), b[j :> _])
+         in snd (map_fold step (0, 0) (iota <n>))",
+    );
+    assert!(emit("ir", "--size n=256", &source).contains("f.n=128("));
+}
+
+#[test]
 fn a_large_base_case_is_left_to_its_own_vectors() {
     let source = "val total : [n]f32 -> f32
         let rec total x =

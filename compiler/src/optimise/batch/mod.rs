@@ -10,8 +10,8 @@
 //! before and after those into a loop each. The last callee becomes straight-line code. Which loop
 //! gets the lanes is the schedule's choice.
 //!
-//! Only pure code without `loop` or `update` takes part. Short reductions may be regrouped, though
-//! not under `--strict-fp`; no other rounding changes.
+//! Only pure code whose steps do not depend on its data takes part. Short reductions may be regrouped,
+//! though not under `--strict-fp`; no other rounding changes.
 
 mod block;
 mod calls;
@@ -23,7 +23,7 @@ use super::dead::remove_dead_code;
 use super::simplify::{expand_within, simplify};
 use crate::analysis::work::Estimates;
 use crate::ir::calls::callees;
-use crate::ir::{Function, FunctionId, Int, Op, Program, Stmt, Type, Var};
+use crate::ir::{Function, FunctionId, Int, Op, Operand, Program, Stmt, Type, Var};
 use crate::tuning::{
     FEWEST_BATCHED, LARGEST_UNROLLED, MOST_IN_REGISTERS, MOST_UNFOLDED_LOOPS, UNROLLING_BUDGET,
 };
@@ -89,7 +89,7 @@ fn is_regular(id: FunctionId, context: &Context, seen: &mut FxHashSet<FunctionId
     let (function, summary) = (context.program.function(id), context.graph.summary(id));
     let is_plain = |ty: &Type| !ty.is_closure() && count(ty).is_some();
     let is_irregular = &mut |stmt: &Stmt| {
-        stmt.op == Op::Loop || !stmt.bound().all(|var| is_plain(function.ty(var)))
+        stmt.op == Op::Loop || has_cursor(stmt) || !stmt.bound().all(|v| is_plain(function.ty(v)))
     };
     !seen.insert(id)
         || !(summary.is_recursive || summary.prints || summary.updates)
@@ -98,6 +98,15 @@ fn is_regular(id: FunctionId, context: &Context, seen: &mut FxHashSet<FunctionId
             && callees(&function.body)
                 .into_iter()
                 .all(|callee| crate::with_stack(|| is_regular(callee, context, seen)))
+}
+
+/// Whether this is a `steps` that reads where its state says, as a merge does. Lanes would gather.
+fn has_cursor(stmt: &Stmt) -> bool {
+    stmt.op == Op::Steps && {
+        let states = &stmt.regions[0].params[1..];
+        let follows = |subscript: &Operand| subscript.int().vars().any(|v| states.contains(&v));
+        stmt.any(&mut |each| each.op == Op::Index && each.args[1..].iter().any(follows))
+    }
 }
 
 /// The instances of one definition, whose arrays shrink from level to level.
