@@ -27,6 +27,9 @@ pub const ELEMENTARY_WORK: usize = 30;
 
 /// The iterations that it overlaps by itself, when each is one long chain.
 pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
+/// A loop takes so many times the latency of its chain. Any delay to a chain is lost for good, so a
+/// loop with just enough accumulators to fill the units runs a tenth or more below their peak.
+pub const CHAIN_SLACK: f64 = 1.6;
 /// The operations that it can hold while they wait, which bounds that overlap.
 pub const REORDER_WINDOW: f64 = 128.0;
 /// The bytes of a cache line.

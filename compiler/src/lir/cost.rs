@@ -7,7 +7,7 @@ use super::{
     Binary, Block, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value, by_short_rows,
 };
 use crate::options::Machine;
-use crate::tuning::{OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH};
+use crate::tuning::{CHAIN_SLACK, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
 
@@ -203,7 +203,7 @@ impl CostModel<'_> {
         let excess =
             (self.most_live(by_short_rows(body).as_ref().unwrap_or(body)) - registers).max(0.0);
         let reloaded = excess - 0.5 * excess.min(8.0);
-        (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(chain).max(
+        (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain).max(
             self.path(body)
                 / (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS),
         )

@@ -150,6 +150,10 @@ impl Contest<'_, '_> {
         if lanes > 1 && matches!(reached, 2 | 4) && fits(3) {
             _ = self.enter(lanes, 3);
         }
+        // Likewise for eight and sixteen.
+        if lanes > 1 && reached == 8 && fits(12) {
+            _ = self.enter(lanes, 12);
+        }
         // A short loop that runs all at once shares whatever its iterations have in common.
         if lanes == 1 && matches!(length, 3 | 5 | 7) && fits(length as usize) {
             _ = self.enter(lanes, length as usize);
