@@ -212,7 +212,7 @@ impl<'a, 's> Writer<'a, 's> {
         self.note_choice(site, choice);
         let tiling = choice.tiling;
         let (step, lanes) = (tiling.step(), tiling.lanes as i64);
-        let is_ragged = length.as_constant().is_none_or(|length| length % lanes != 0);
+        let is_ragged = length.divide_exactly(&lanes.into()).is_none();
         if is_ragged
             && lanes > 1
             && (site.body.has_call && !site.is_in_place)
@@ -230,7 +230,7 @@ impl<'a, 's> Writer<'a, 's> {
             });
         }
         let whole = self.code.combine(Binary::Div, length, &step.into());
-        let has_tail = step > 1 && length.as_constant().is_none_or(|length| length % step != 0);
+        let has_tail = length.divide_exactly(&step.into()).is_none();
         let guess = (site.trips / step as f64).max(1.0);
 
         let tiles = |this: &mut Self, start: &Addr, end: &Addr| {
@@ -250,8 +250,8 @@ impl<'a, 's> Writer<'a, 's> {
                     return Ok(());
                 }
             }
-            let count =
-                this.code.combine(Binary::Div, &(length - &done + (lanes - 1)), &lanes.into());
+            let rest = length - &done + if is_ragged { lanes - 1 } else { 0 };
+            let count = this.code.combine(Binary::Div, &rest, &lanes.into());
             this.count_about(&Addr::default(), &count, 0.5, |this, k| {
                 this.in_step(
                     site,
