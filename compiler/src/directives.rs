@@ -148,6 +148,8 @@ pub enum Question {
     Merge {
         body: Body,
         width: Option<i64>,
+        /// Whether the ends of its rows would be written a second time.
+        has_borders: bool,
     },
     Rows {
         statements: usize,

@@ -14,6 +14,7 @@ const MOST_TERMS: usize = 8;
 pub const TAME: i64 = 1 << 48;
 
 /// A comparison that must come out one way for an iteration to do anything.
+#[derive(Clone)]
 pub struct Bound {
     pub test: Var,
     pub outcome: bool,
@@ -22,6 +23,7 @@ pub struct Bound {
 }
 
 /// `slope*index + rest`, where `rest` is fixed throughout the loop.
+#[derive(Clone)]
 pub struct Slack {
     pub slope: i64,
     pub rest: Int,
@@ -30,7 +32,7 @@ pub struct Slack {
 /// For a `reduce` whose terms may be reordered, or a `steps` that gives no elements.
 pub fn bounds(survey: &Survey, graph: &CallGraph, stmt: &Stmt) -> Vec<Bound> {
     let (function, body) = (survey.function, &stmt.regions[0]);
-    let idle = match commuting_operators_of(stmt) {
+    let idle: Vec<_> = match commuting_operators_of(stmt) {
         Some(operators) => {
             let neutral = |(prim, given): (Prim, &Operand)| {
                 identity(prim, function.type_of(given).scalar).map_or(given.clone(), Operand::from)
@@ -39,10 +41,17 @@ pub fn bounds(survey: &Survey, graph: &CallGraph, stmt: &Stmt) -> Vec<Bound> {
         }
         None => function.operands(&body.params[1..]),
     };
-    let mut finder = Finder { survey, graph, stmt, idle, found: Vec::new() };
-    if !body.results.is_empty() && body.results.len() == finder.idle.len() {
-        finder.region(body);
+    let mut finder = Finder { survey, stmt, found: Vec::new() };
+    if !body.results.is_empty() && body.results.len() == idle.len() {
+        finder.region(graph, body, &idle);
     }
+    finder.found
+}
+
+/// The bounds on a loop's index that follow if a condition in its body holds.
+pub fn implied(survey: &Survey, stmt: &Stmt, condition: &Operand) -> Vec<Bound> {
+    let mut finder = Finder { survey, stmt, found: Vec::new() };
+    finder.condition(condition, true);
     finder.found
 }
 
@@ -52,10 +61,7 @@ fn commuting_operators_of(stmt: &Stmt) -> Option<Vec<Prim>> {
 
 struct Finder<'f, 'a> {
     survey: &'f Survey<'a>,
-    graph: &'f CallGraph,
     stmt: &'f Stmt,
-    /// What the body yields when it does nothing.
-    idle: Vec<Operand>,
     found: Vec<Bound>,
 }
 
@@ -64,13 +70,11 @@ impl<'a> Finder<'_, 'a> {
         self.survey.definitions.get(&operand.as_var()?).copied()
     }
 
-    fn is_silent(&self, stmt: &Stmt) -> bool {
-        !self.graph.can_fail(stmt) && !self.graph.prints(stmt)
-    }
-
-    fn region(&mut self, region: &Region) {
+    /// `idle` is what the body yields when it does nothing.
+    fn region(&mut self, graph: &CallGraph, region: &Region, idle: &[Operand]) {
+        let is_silent = |stmt: &Stmt| !graph.can_fail(stmt) && !graph.prints(stmt);
         let Some(choice) = self.definition(&region.results[0]) else { return };
-        let is_apart = |each: &Stmt| std::ptr::eq(each, choice) || self.is_silent(each);
+        let is_apart = |each: &Stmt| std::ptr::eq(each, choice) || is_silent(each);
         if !region.stmts.iter().all(is_apart) {
             return;
         }
@@ -78,10 +82,10 @@ impl<'a> Finder<'_, 'a> {
             Op::If => {
                 let arm = &choice.regions[*side];
                 region.results == self.survey.function.operands(&choice.results)
-                    && arm.results == self.idle
-                    && arm.stmts.iter().all(|each| self.is_silent(each))
+                    && arm.results == idle
+                    && arm.stmts.iter().all(is_silent)
             }
-            _ => region.results.iter().zip(&self.idle).all(|(result, idle)| {
+            _ => region.results.iter().zip(idle).all(|(result, idle)| {
                 self.definition(result).is_some_and(|select| {
                     select.op == Op::Prim(Prim::Select)
                         && select.args[0] == choice.args[0]
@@ -92,7 +96,7 @@ impl<'a> Finder<'_, 'a> {
         let Some(side) = (0..2).find(is_idle) else { return };
         self.condition(&choice.args[0], side == 1);
         if let Some(active) = choice.regions.get(1 - side) {
-            crate::with_stack(|| self.region(active));
+            crate::with_stack(|| self.region(graph, active, idle));
         }
     }
 

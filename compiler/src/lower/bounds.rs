@@ -31,15 +31,25 @@ struct Spread {
 impl Narrowed {
     pub fn of<'a>(writer: &mut Writer<'a, '_>, stmt: &'a Stmt, whole: &Stretch) -> Option<Self> {
         (writer.unit.options.level >= OptLevel::O2).then_some(())?;
-        let (mut bounds, mut spreads) =
-            (bounds(writer.active.survey, &writer.unit.memory.graph, stmt), Vec::new());
+        let bounds = bounds(writer.active.survey, &writer.unit.memory.graph, stmt);
+        let narrowed = Self::by(writer, bounds, whole)?;
+        writer.note(stmt.regions[0].params[0], stmt.span, Decision::Narrowed);
+        Some(narrowed)
+    }
+
+    /// The stretch in which the whole tile passes every test.
+    pub fn inner(&self) -> &Stretch {
+        &self.stretches[usize::from(!self.stretches[0].1)].0
+    }
+
+    pub fn by(writer: &mut Writer, mut bounds: Vec<Bound>, whole: &Stretch) -> Option<Self> {
+        let mut spreads = Vec::new();
         bounds.retain(|bound| {
             let own: Option<Vec<_>> = bound.slacks.iter().map(|s| Spread::of(writer, s)).collect();
             !writer.active.decided.contains_key(&bound.test)
                 && own.map(|own| spreads.extend(own)).is_some()
         });
         (!bounds.is_empty()).then_some(())?;
-        writer.note(stmt.regions[0].params[0], stmt.span, Decision::Narrowed);
 
         let (rising, falling): (Vec<_>, Vec<_>) = spreads.iter().partition(|each| each.slope > 0);
         let mut edge = |spreads: &[&Spread], (op, from): (Binary, &Addr), is_for_any: bool| {

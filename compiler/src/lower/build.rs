@@ -1,11 +1,13 @@
 //! Writes a `build`: as strides if it is a view, as straight-line code if it is small, or as a loop.
 
 use super::bands::{self, Bands};
+use super::code::Structured;
 use super::merge::Merged;
 use super::panels::Panels;
 use super::pieces::Stretch;
 use super::rows::OwnRows;
 use super::strips::Strips;
+use super::through::Through;
 use super::value::{Addr, Array, Copies, Val, count_of};
 use super::{Decision, Lowered, Writer, empty, pieces};
 use crate::analysis::views::View;
@@ -143,6 +145,11 @@ impl<'a> Writer<'a, '_> {
         let own_rows = if may_take_lanes { OwnRows::of(self, stmt) } else { OwnRows::default() };
         pieces::for_each(self, stmt, stretch, &|this, site, piece| {
             let site = site.in_part(part);
+            if let Some(through) = Through::of(this, stmt, places, &site)
+                && this.attempt(|this| through.write(this, &site, piece)).is_ok()
+            {
+                return Ok(());
+            }
             let iteration = |this: &mut Self, offsets: &Copies<Addr>| {
                 let indexes = offsets.map(|offset| offset + &piece.start);
                 this.bind(body.params[0], indexes.map(|i| Val::Int(i.clone())));

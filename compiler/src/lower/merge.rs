@@ -10,7 +10,7 @@ use super::value::{Addr, Array, Copies, Val};
 use super::{Decision, Lowered, Writer};
 use crate::analysis::access::accesses;
 use crate::directives::{Directive, Merge, Part, Question};
-use crate::ir::{Op, Stmt};
+use crate::ir::{Op, Region, Stmt};
 use crate::options::OptLevel;
 use crate::tuning::LONG_ROW_VECTORS;
 
@@ -45,7 +45,7 @@ impl<'a, 'b> Merged<'a, 'b> {
         let has_lanes = writer.code.tile.lanes == 1 && writer.unit.options.level >= OptLevel::O2;
         (is_nest && has_lanes).then_some(())?;
 
-        let mut all = moves_of_reads(writer, outer, inner)?;
+        let mut all = moves_of_reads(writer, [outer, inner], &inner.regions[0])?;
         let written = places.iter().flat_map(|place| &place.0);
         all.extend(written.map(|place| [0, 1].map(|axis| place.strides[axis].clone())));
         let lengths =
@@ -71,7 +71,8 @@ impl<'a, 'b> Merged<'a, 'b> {
         let outer = writer.site(self.nest[0]);
         let site = Site { work: outer.work, ..writer.site(self.nest[1]).in_part(Part::Merged) };
         let width = writer.length(self.nest[self.minor].args[0].int())?;
-        let question = Question::Merge { body: site.body, width: width.as_constant() };
+        let question =
+            Question::Merge { body: site.body, width: width.as_constant(), has_borders: false };
         let long = LONG_ROW_VECTORS
             * site.body.full_vector(writer.unit.options.machine.vector_bytes) as i64;
         match writer.ask(&outer.place, self.nest[0].span, question) {
@@ -107,26 +108,27 @@ impl<'a, 'b> Merged<'a, 'b> {
     }
 }
 
-/// How each read moves with the two indexes. `None` if an index is used for anything but to
-/// subscript an array in memory.
-fn moves_of_reads<'a>(
-    writer: &Writer<'a, '_>,
-    outer: &Stmt,
-    inner: &'a Stmt,
+/// How each read in a region of a nest moves with its two indexes. `None` if an index is used there
+/// for anything but to subscript an array in memory.
+pub fn moves_of_reads(
+    writer: &Writer,
+    nest @ [outer, _]: [&Stmt; 2],
+    region: &Region,
 ) -> Option<Vec<Moves>> {
-    let (survey, indexes) =
-        (writer.active.survey, [outer, inner].map(|stmt| stmt.regions[0].params[0]));
-    let strays = inner.any(&mut |each| {
+    let (survey, indexes) = (writer.active.survey, nest.map(|stmt| stmt.regions[0].params[0]));
+    let mut strays = region.any(&mut |each| {
         let mut has_index = false;
         each.each_use(survey.function, &mut |var| has_index |= indexes.contains(&var));
         has_index && !matches!(each.op, Op::Assume | Op::Index)
     });
+    region
+        .results
+        .iter()
+        .for_each(|result| result.each_var(&mut |var| strays |= indexes.contains(&var)));
     (!strays).then_some(())?;
     let mut all = Vec::new();
-    for read in accesses(survey.function, inner)
-        .iter()
-        .filter(|read| indexes.iter().any(|&i| read.moves_with(i)))
-    {
+    let reads = region.stmts.iter().flat_map(|stmt| accesses(survey.function, stmt));
+    for read in reads.filter(|read| indexes.iter().any(|&i| read.moves_with(i))) {
         let is_packed = writer.active.packed_reads.contains_key(&read.stmt.results[0]);
         (survey.free(outer).contains(&read.array) && !is_packed).then_some(())?;
         for val in &writer.var(read.array).0 {

@@ -39,6 +39,7 @@ mod strips;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod through;
 mod value;
 mod windows;
 mod writer;

@@ -250,6 +250,15 @@ impl Cut {
     }
 }
 
+/// How a condition comes out throughout the piece of a `build` that is being written.
+pub fn outcome(writer: &Writer, build: &Stmt, condition: &Operand) -> Option<bool> {
+    if let Verdict::Known(holds) = Verdict::of(writer, build, condition) {
+        Some(holds)
+    } else {
+        None
+    }
+}
+
 impl Verdict {
     fn of(writer: &Writer, build: &Stmt, condition: &Operand) -> Verdict {
         let Some(test) = condition.as_var() else { return Verdict::Unknown };

@@ -30,9 +30,15 @@ pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
             element_bytes as i64,
             lanes as i64,
         )),
-        Question::Merge { body, width } => {
+        Question::Merge { body, width, has_borders } => {
             let lanes = body.full_vector(machine.vector_bytes) as i64;
             Directive::Merge(match width {
+                // Such rows are aligned as they are.
+                Some(width)
+                    if has_borders && width >= LONG_ROW_VECTORS * lanes && width % lanes == 0 =>
+                {
+                    Merge::No
+                }
                 // Only a tile of rows gains from keeping them apart.
                 _ if !may_gain_from_copies(body, place.within) || !body.has_inner_loop => {
                     Merge::Yes
