@@ -15,6 +15,7 @@ pub(super) struct Whole<'a> {
     pub last_hits: FxHashMap<(u32, usize), usize>,
     pub last_hit_words: usize,
     pub prints: bool,
+    pub has_parallel_loops: bool,
     /// Whether entries must join their threads and free the heap before they return.
     pub needs_join: bool,
 }
@@ -22,15 +23,25 @@ pub(super) struct Whole<'a> {
 impl<'a> Whole<'a> {
     pub fn new(module: &'a Module, parts: Parts) -> Self {
         let (last_hits, last_hit_words) = lay_out_last_hits(module);
-        let (mut prints, mut needs_join) = (false, false);
+        let (mut prints, mut has_parallel_loops, mut needs_join) = (false, false, false);
         for function in &module.functions {
             walk(&function.body, &mut |stmt| {
                 prints |= matches!(stmt, Stmt::Print { .. });
+                has_parallel_loops |= matches!(stmt, Stmt::Parallel { .. });
                 needs_join |= matches!(stmt, Stmt::Channel { .. } | Stmt::Heap { .. });
             });
         }
         let stack_usage = StackUsage::of(module);
-        Self { module, parts, stack_usage, last_hits, last_hit_words, prints, needs_join }
+        Self {
+            module,
+            parts,
+            stack_usage,
+            last_hits,
+            last_hit_words,
+            prints,
+            has_parallel_loops,
+            needs_join,
+        }
     }
 }
 
@@ -119,14 +130,15 @@ impl StackUsage {
 }
 
 fn frame_bytes(function: &Function) -> usize {
-    let values = function.values.iter();
-    let value_bits: usize =
-        values.map(|info| info.ty.element.bits() as usize * info.ty.lanes).sum();
-    let mut bytes = (value_bits / 8).min(MOST_SPILLED_BYTES);
+    // The table of values also has those of drafts and of pruned code, which take no room.
+    let (mut values, mut buffers) = (FxHashSet::from_iter(function.params.iter().copied()), 0);
     walk(&function.body, &mut |stmt| {
+        stmt.each_operand(&mut |value| _ = values.insert(value));
         if let Stmt::Let(_, Expr::Stack(buffer)) = stmt {
-            bytes += buffer.next_multiple_of(64);
+            buffers += buffer.next_multiple_of(64);
         }
     });
-    bytes
+    let types = values.iter().map(|value| function.values[value.index()].ty);
+    let bits: usize = types.map(|ty| ty.element.bits() as usize * ty.lanes).sum();
+    (bits / 8).min(MOST_SPILLED_BYTES) + buffers
 }

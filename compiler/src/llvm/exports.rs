@@ -134,6 +134,9 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId) -> Result<FunctionValue<'c>> {
     emitter.propagate_failure(emitter.call_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
+    if unit.whole.has_parallel_loops {
+        emitter.call_void_runtime("end_call", &[])?;
+    }
     if unit.whole.needs_join {
         status = emitter.call_runtime("join", unit.status_type(), &[status])?;
     }

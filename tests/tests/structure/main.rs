@@ -4,6 +4,7 @@ mod fft;
 mod large_programs;
 mod listings;
 mod optimiser;
+mod recursions;
 mod schedules;
 
 use lsz_tests::Scratch;
