@@ -35,6 +35,15 @@ impl Machine {
         self.vector_bytes == 64
     }
 
+    /// Whether it can compress a vector of so many bytes: AVX-512 can, and AVX2 by a permutation.
+    pub fn compresses(self, bytes: usize) -> bool {
+        match self.vector_bytes {
+            64 => (16..=64).contains(&bytes),
+            32 => self.has_fma && bytes == 32,
+            _ => false,
+        }
+    }
+
     /// Whether it multiplies so many bytes of floats by powers of two at once, as AVX-512 does.
     pub fn has_scaling(self, bytes: usize) -> bool {
         self.vector_bytes == 64 && bytes == 64

@@ -97,6 +97,16 @@ pub const LARGE_CALLEE: usize = 2000;
 pub const SMALL_CALLEE: usize = 24;
 /// The same for one that updates an array, which inside its caller may stay in registers.
 pub const UPDATING_CALLEE: usize = 400;
+/// So many steps of a short loop of updates make one round, which hides its counter and its branch.
+pub const UNROLLED_UPDATES: i64 = 8;
+
+// Loops that scatter.
+
+/// The steps whose subscripts are computed ahead: enough to hide the ends of two loops, and few
+/// enough to stay in the nearest cache.
+pub const SCATTERED_CHUNK: i64 = 256;
+/// Keeping a value costs a store and a load, so it must save at least so many operations.
+pub const LEAST_DISTRIBUTED: usize = 3;
 
 // Borders.
 
@@ -123,6 +133,8 @@ pub const ENOUGH_PIECES: i64 = 16;
 pub const HEAVY_BLOCK_TILES: i64 = 16;
 /// The block of a threaded scan. Up to twice this, one pass on one thread is the faster.
 pub const SCAN_BLOCK: i64 = 64 << 10;
+/// The steps in a block of a threaded loop that appends. Fewer would not repay a thread.
+pub const APPENDED_BLOCK: i64 = 16 << 10;
 
 // Caches.
 

@@ -2,12 +2,15 @@
 
 pub mod access;
 pub mod cancellation;
+pub mod choices;
 pub mod labels;
 pub mod passes;
 pub mod reductions;
+pub mod selections;
 pub mod survey;
 #[cfg(test)]
 mod tests;
 pub mod typical;
+pub mod updates;
 pub mod views;
 pub mod work;

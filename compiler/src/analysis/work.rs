@@ -1,5 +1,6 @@
 //! Estimates from the IR alone: how much work a statement is, and how large it would be unrolled.
 
+use super::selections::Selection;
 use crate::ir::calls::CallGraph;
 use crate::ir::fold::is_small;
 use crate::ir::{Function, FunctionId, Int, Op, Operand, Program, Region, Stmt, Var};
@@ -40,6 +41,7 @@ impl Body {
                 // Arithmetic on `int` is mostly subscripts, which stay out of the lanes.
                 if scalar != ScalarType::I64
                     || !matches!(inner.op, Op::Prim(_) | Op::Wrap | Op::Copy | Op::If)
+                        && Selection::of(function, inner).is_none()
                 {
                     body.widest = body.widest.max(scalar.bytes());
                 }

@@ -50,6 +50,7 @@ impl<'p> Elaborator<'p> {
                 let copy = self.stored_copy(&args[0], result)?;
                 self.opaque(&copy)
             }
+            Intrinsic::Blank => self.blank(&args[0], result)?,
             Intrinsic::Dynamic => Val::int(self.dynamic(args[0].leaf())),
             Intrinsic::Print => {
                 self.print_line(&args[0], params[0], false)?;
@@ -88,6 +89,25 @@ impl<'p> Elaborator<'p> {
                 Ok(Val::Tuple(parts.collect::<Outcome<_>>()?))
             }
             _ => Ok(self.opaque(val)),
+        })
+    }
+
+    /// A value like this one, whose numbers are undefined. Whatever holds memory stays as it is.
+    fn blank(&mut self, val: &Val<'p>, shape: &Shape) -> Outcome<Val<'p>> {
+        crate::with_stack(|| match shape {
+            Shape::Array(_, element) => self.build(shape, |this, i| {
+                let val = this.subscript(val, &i);
+                this.blank(&val, element)
+            }),
+            Shape::Tuple(shapes) => {
+                let parts = val.parts().iter().zip(shapes);
+                let parts = parts.map(|(part, shape)| self.blank(part, shape));
+                Ok(Val::Tuple(parts.collect::<Outcome<_>>()?))
+            }
+            Shape::Scalar(_) | Shape::Index(_) => {
+                Ok(self.undefined(&Shape::Scalar(shape.scalar())))
+            }
+            _ => Ok(val.clone()),
         })
     }
 

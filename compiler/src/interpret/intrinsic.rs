@@ -55,7 +55,7 @@ impl Machine<'_> {
             Intrinsic::Hide | Intrinsic::Hide2 => {
                 Ok(Value::Hidden(self.stack.drain(start..).collect()))
             }
-            Intrinsic::Store | Intrinsic::Dynamic => {
+            Intrinsic::Store | Intrinsic::Blank | Intrinsic::Dynamic => {
                 let [value] = self.inputs(start);
                 Ok(value)
             }

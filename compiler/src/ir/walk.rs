@@ -52,6 +52,16 @@ impl Stmt {
         self.op == Op::Build && last().is_some_and(|last| last.op == Op::Store || last.is_stored())
     }
 
+    /// Whether this only makes values that are undefined.
+    pub fn is_blank(&self) -> bool {
+        let is_own = |body: &Region| {
+            let is_made = |var| body.stmts.iter().any(|stmt| stmt.results.contains(&var));
+            body.stmts.iter().all(Self::is_blank)
+                && body.results.iter().all(|result| result.as_var().is_some_and(is_made))
+        };
+        self.op == Op::Undefined || self.op == Op::Build && with_stack(|| is_own(&self.regions[0]))
+    }
+
     /// Whether it is small, and only computes subscripts and moves elements.
     pub fn only_moves(&self, function: &Function) -> bool {
         let mut size = 0;

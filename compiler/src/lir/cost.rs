@@ -148,6 +148,8 @@ impl CostModel<'_> {
             // A broadcast is part of its load.
             Expr::Shuffle(from, ..) if self.ty(*from).lanes <= 2 && ty.lanes > 2 => {}
             Expr::Shuffle(..) | Expr::Extract(..) => load.shuffles += 0.5 * registers,
+            Expr::Compress(..) => load.shuffles += 1.0,
+            Expr::CountLanes(_) => load.arithmetic += 0.5,
             Expr::Allocate(_) | Expr::AllocatedSince(_) => load.serial += 3.0,
             // Most of these become addressing modes, which no hash or narrow integer can.
             _ if ty.lanes == 1 && may_be_address(ty, expr) => load.serial += 0.05,

@@ -29,6 +29,11 @@ pub enum Expr {
     Any(Value),
     /// The `I64` number of the lowest lane that is on, in a mask that has one.
     FirstLane(Value),
+    /// The `I64` number of lanes that are on in a mask.
+    CountLanes(Value),
+    /// `vector mask`: the lanes that are on, in their order, and then any values. The elements have
+    /// 32 or 64 bits, and only some processors have it.
+    Compress(Value, Value),
     Get(Slot),
     /// `base + index*scale` bytes, which need not be in bounds.
     Offset {

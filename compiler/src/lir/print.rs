@@ -320,6 +320,8 @@ pub fn operation(expr: &Expr) -> String {
         Expr::Extract(..) => "extract",
         Expr::Any(_) => "any",
         Expr::FirstLane(_) => "first_lane",
+        Expr::CountLanes(_) => "count_lanes",
+        Expr::Compress(..) => "compress",
         Expr::Get(_) => "get",
         Expr::Offset { .. } => "address",
         Expr::Load { .. } => "load",

@@ -290,7 +290,12 @@ impl<'a> Verifier<'a> {
                 self.all_are(&[lane], INT)?;
                 agree(ty, Type { lanes: 1, ..self.used(vector)? })
             }
-            Expr::Any(lanes) | Expr::FirstLane(lanes) => {
+            Expr::Compress(vector, kept) => {
+                let is_word = ty.lanes > 1 && matches!(ty.element.bits(), 32 | 64);
+                require(is_word, "the operation does not take this element")?;
+                self.match_up(&[vector, kept], &[ty, mask])
+            }
+            Expr::Any(lanes) | Expr::FirstLane(lanes) | Expr::CountLanes(lanes) => {
                 let operand = self.used(lanes)?;
                 agree(operand, Type { lanes: operand.lanes, ..mask })?;
                 agree(ty, if matches!(expr, Expr::Any(_)) { BOOL } else { INT })

@@ -220,6 +220,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
             }
             Expr::Shuffle(a, b, ref lanes) => self.shuffle(self.get(a)?, self.get(b)?, lanes),
             Expr::Extract(vector, lane) => self.extract(self.get(vector)?, self.int(lane)?),
+            Expr::Compress(vector, mask) => self.compress(self.get(vector)?, self.get(mask)?, ty),
+            Expr::CountLanes(mask) => self.count_lanes(self.get(mask)?),
             Expr::Any(mask) => self.any(self.get(mask)?),
             Expr::FirstLane(mask) => self.first_lane(self.get(mask)?),
             Expr::Get(slot) => {

@@ -104,7 +104,7 @@ impl<'c> Emitter<'_, 'c> {
     }
 
     /// An integer with one bit for each lane.
-    fn mask_bits(&self, mask: Val<'c>) -> Result<IntValue<'c>> {
+    pub fn mask_bits(&self, mask: Val<'c>) -> Result<IntValue<'c>> {
         let Val::VectorValue(vector) = mask else { return Ok(mask.into_int_value()) };
         let lanes =
             NonZeroU32::new(vector.get_type().get_size()).ok_or_else(|| error("no lanes"))?;

@@ -6,6 +6,7 @@
 mod analysis;
 mod arithmetic;
 mod channels;
+mod compress;
 mod cpu;
 mod exports;
 mod frames;

@@ -196,7 +196,7 @@ impl<'c> Unit<'c> {
 
 /// A source name as a symbol. With a dot in it, a user's `floor` or `main` cannot take the place
 /// of the C library's; and it must stay clear of LLVM's and the runtime's prefixes.
-fn symbol(name: &str) -> String {
+pub(super) fn symbol(name: &str) -> String {
     let suffix = if name.contains('.') { "" } else { ".lsz" };
     let prefix = if matches!(name.split('.').next(), Some("llvm" | "lsz")) { "_" } else { "" };
     format!("{prefix}{name}{suffix}")

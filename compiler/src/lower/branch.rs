@@ -209,6 +209,9 @@ impl<'a> Writer<'a, '_> {
     pub(super) fn steps(&mut self, stmt: &'a Stmt) -> Lowered<Vec<Copies<Val>>> {
         let body = &stmt.regions[0];
         let (index, states) = (body.params[0], &body.params[1..]);
+        if let Some(last) = super::updates::write(self, stmt)? {
+            return Ok(last);
+        }
         let length = empty::trips(self, stmt)?;
         let mut first = self.first_state(stmt);
         let arrays = stmt.results[states.len()..].iter().map(|&var| self.place_for(var, stmt));

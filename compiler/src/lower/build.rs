@@ -52,6 +52,9 @@ impl<'a> Writer<'a, '_> {
             .iter()
             .map(|&var| self.place_for(var, stmt))
             .collect::<Lowered<Vec<_>>>()?;
+        if stmt.is_blank() {
+            return Ok(places.iter().map(|place| place.map(|array| array.clone().into())).collect());
+        }
         empty::unless_vast_and_empty(self, places.iter().map(|place| place.get(0)), |this| {
             match Strips::of(this, stmt, &places, &length) {
                 Some(strips) => strips.write_as_planned(this),

@@ -5,6 +5,7 @@
 //! branches included. Wherever a loop could be written in several ways, the [`Planner`] is asked.
 //! It may have any of them written and costed first, and so sees the very loads that will run.
 
+mod appends;
 mod arrays;
 mod bands;
 mod branch;
@@ -30,11 +31,14 @@ mod prefetch;
 mod reduce;
 mod rows;
 mod scan;
+mod scatters;
+mod selection;
 mod stmt;
 mod strips;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod updates;
 mod value;
 mod writer;
 

@@ -7,6 +7,7 @@ use super::carry::Cells;
 use super::code::Structured;
 use super::loops::{Choice, Site};
 use super::nest::Nest;
+use super::selection::Selecting;
 use super::value::{Addr, Array, Copies, Val, parts};
 use super::{Decision, Lowered, Tile, Writer, empty};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
@@ -40,10 +41,10 @@ impl<'a> Reduction<'a> {
         let site = writer.site(stmt);
         let obstacle = match self.operators(writer) {
             _ if writer.unit.options.strict_fp => Some("--strict-fp keeps its grouping"),
-            None => Some("its operator is not seen to commute"),
-            Some(_) => {
-                (writer.code.tile.lanes > 1 || writer.is_short(stmt)).then_some("it is too short")
+            None if Selecting::of(writer, stmt).is_none() => {
+                Some("its operator is not seen to commute")
             }
+            _ => (writer.code.tile.lanes > 1 || writer.is_short(stmt)).then_some("it is too short"),
         };
         let write = |this: &mut Writer<'a, 's>, choice| self.whole(this, &site, choice, &length);
         if obstacle.is_some() {
@@ -262,6 +263,9 @@ impl<'a> Reduction<'a> {
         let neutral = writer.operands(&stmt.args[1..]);
         let neutral: Totals = neutral.iter().map(|vals| vals.map(Val::borrowed)).collect();
         if tiling.lanes > 1 {
+            if let Some(selecting) = Selecting::of(writer, stmt) {
+                return selecting.across_lanes(writer, site, tiling, (start, count), neutral);
+            }
             return self.across_lanes(writer, site, tiling, (start, count), neutral);
         }
         let term = |this: &mut Writer<'a, 's>, index, totals| {
@@ -432,7 +436,7 @@ impl<'a> Reduction<'a> {
     }
 }
 
-fn some_lanes(
+pub fn some_lanes(
     writer: &mut Writer,
     totals: &Totals,
     of: usize,

@@ -102,11 +102,14 @@ impl Tabulator<'_> {
     fn classify(&mut self, region: &Region) {
         for stmt in &region.stmts {
             let free = stmt.free_vars(&self.out);
+            let is_unset = |each: &Stmt| {
+                each.op == Op::Undefined && each.results.iter().any(|&v| self.out.ty(v).is_array())
+            };
             let is_data = free.iter().any(|var| !self.indexes.contains_key(var))
                 || stmt.may_continue()
                 || self.context.graph.prints(stmt)
                 || stmt.results.iter().any(|&var| self.out.ty(var).depends_on(&stmt.results))
-                || stmt.any(&mut |inner| matches!(inner.op, Op::Pack(_) | Op::Undefined))
+                || stmt.any(&mut |inner| matches!(inner.op, Op::Pack(_)) || is_unset(inner))
                 // A closure does not outlast the call that made it, so no table may hold one.
                 || stmt.results.iter().any(|&var| self.out.ty(var).is_closure());
             if is_data || stmt.results.is_empty() {

@@ -43,6 +43,8 @@ pub enum Intrinsic {
     Hide2,
     /// `[n]'a -> [n]'a`: the same elements, computed once into memory of their own.
     Store,
+    /// `[n]'a -> [n]'a`: an array of the same shape, whose elements are written before they are read.
+    Blank,
     /// `int -> int`: the same number, which is never static.
     Dynamic,
     /// `'a ~> ()`. Strings have no quotes at any depth, and a function is `<fun>`.
@@ -78,6 +80,7 @@ impl Intrinsic {
             "hide" => Self::Hide,
             "hide2" => Self::Hide2,
             "store" => Self::Store,
+            "_blank" => Self::Blank,
             "dynamic" => Self::Dynamic,
             "print" => Self::Print,
             "assert" => Self::Assert,
@@ -97,7 +100,7 @@ impl Intrinsic {
             Self::Prim(prim) => prim.arity(),
             Self::Cast | Self::Hide | Self::Hide2 | Self::Print | Self::Store | Self::Dynamic => 1,
             Self::Assert | Self::Trace | Self::Channel(ChannelOp::Send) => 2,
-            Self::Channel(_) => 1,
+            Self::Blank | Self::Channel(_) => 1,
             Self::Fold | Self::Steps | Self::Update | Self::Require => 3,
             Self::Reduce | Self::Scan => 4,
         }

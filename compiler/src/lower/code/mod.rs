@@ -4,6 +4,7 @@
 mod arithmetic;
 mod arrays;
 mod complex;
+mod compress;
 mod control;
 mod elementary;
 mod loads;

@@ -110,14 +110,17 @@ impl Simplifier<'_> {
         let length = new.args[0].int().clone();
         self.overwrite(&new, old);
         let outer = self.innermost_index;
+        let counters = super::counters::counters(old, &new);
         let enter = |this: &mut Self, params: &[Var]| {
             this.innermost_index = Some(params[0]);
             this.facts.assume_index(&Int::var(params[0]), &length);
+            this.bound_counters(&counters, &params[1..], &Int::var(params[0]));
         };
         new.regions.push(self.region(&old.regions[0], scope, enter));
         new.regions.extend(old.regions.get(1).map(|join| self.region(join, scope, |_, _| {})));
         self.innermost_index = outer;
         new.results = self.bind(&old.results, scope);
+        self.bound_counters(&counters, &new.results, &length);
         if new.op == Op::Steps && new.args.len() == 1 && !self.context.graph.prints(&new) {
             new.op = Op::Build;
         }

@@ -8,6 +8,7 @@
 
 mod arrays;
 mod conditions;
+mod counters;
 mod powers;
 mod prims;
 mod split;

@@ -1,0 +1,152 @@
+//! Writes a `steps` that updates arrays in place, on vectors and threads as far as its order allows.
+//!
+//! Independent steps are a parallel loop. `appends.rs` and `scatters.rs` write the other kinds.
+
+use super::code::Structured;
+use super::loops::Site;
+use super::reduce::Totals;
+use super::scatters::Scatter;
+use super::value::{Addr, Array, Copies, Val};
+use super::{Lowered, Tile, Writer, empty};
+use crate::analysis::updates::Updates;
+use crate::directives::Refusal;
+use crate::ir::{Op, Region, Stmt};
+use crate::lir::{Binary, Unary};
+use crate::options::OptLevel;
+
+pub const ONE_COPY: Refusal = "the copies of a tile cannot update an array in step";
+
+/// A loop of updates, and the memory of its arrays.
+pub struct InPlace<'a> {
+    pub updates: Updates<'a>,
+    pub places: Vec<Array>,
+}
+
+enum Kind<'a> {
+    Independent,
+    Appending,
+    Scattering(Scatter<'a>),
+}
+
+/// What to do at an update, which is given with the place of its array.
+type Action<'e, 'a, 's> = &'e dyn Fn(&mut Writer<'a, 's>, &'a Stmt, &Array) -> Lowered<()>;
+
+/// Writes a `steps` and gives its last state, if it is a loop of updates that can do better than
+/// one step after another.
+pub fn write<'a>(writer: &mut Writer<'a, '_>, steps: &'a Stmt) -> Lowered<Option<Totals>> {
+    let Some((updates, kind)) = recognise(writer, steps) else { return Ok(None) };
+    let length = empty::trips(writer, steps)?;
+    let length = writer.code.combine(Binary::Max, &length, &Addr::default());
+    let mut places = Vec::new();
+    for array in &updates.arrays {
+        let result = steps.results[array.position];
+        let place = writer.writable(steps, array.position + 1, array.var, result)?.get(0).clone();
+        writer.bind(array.var, Copies::one(Val::from(place.clone()).borrowed()));
+        places.push(place);
+    }
+    let site = Site { is_in_place: true, ..writer.site(steps) };
+    let (in_place, mut counts) = (InPlace { updates, places }, Vec::new());
+    match kind {
+        Kind::Independent => writer.parallel_loop(&site, &length, &|this, indexes| {
+            in_place.at(this, indexes, &steps.regions[0].stmts)
+        })?,
+        Kind::Appending => counts = in_place.append(writer, site, &length)?,
+        Kind::Scattering(scatter) => scatter.write(writer, &in_place, site, &length)?,
+    }
+    let mut last = vec![Copies::one(Val::Int(Addr::default())); steps.results.len()];
+    for (array, place) in in_place.updates.arrays.iter().zip(in_place.places) {
+        last[array.position] = Copies::one(place.owned().into());
+    }
+    for (counter, count) in in_place.updates.counters.iter().zip(counts) {
+        last[counter.position] = Copies::one(Val::Int(count));
+    }
+    Ok(Some(last))
+}
+
+fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a>, Kind<'a>)> {
+    let is_free = writer.unit.options.level >= OptLevel::O2
+        && writer.code.tile.is_single()
+        && !writer.unit.memory.graph.prints(steps);
+    let updates = is_free.then(|| Updates::of(writer.active.survey, steps))??;
+    let (ownership, sharing) = (&writer.active.buffers.ownership, &writer.unit.memory.sharing);
+    let stays = |var| {
+        ownership.updated_states.contains(&var)
+            && !ownership.pointers.contains_key(&var)
+            && !sharing.by_pointer.contains(&(writer.active.id, var))
+    };
+    let kind = match () {
+        () if !updates.arrays.iter().all(|array| stays(array.var)) => return None,
+        () if updates.is_independent() => Kind::Independent,
+        () if updates.is_appending(writer.active.function) => Kind::Appending,
+        () => Kind::Scattering(Scatter::of(writer, &updates)?),
+    };
+    Some((updates, kind))
+}
+
+impl<'a> InPlace<'a> {
+    pub fn body(&self) -> &'a Region {
+        &self.updates.steps.regions[0]
+    }
+
+    /// Writes these statements of the steps at some indexes, with each update as a plain store.
+    pub fn at<'s>(
+        &self,
+        writer: &mut Writer<'a, 's>,
+        indexes: &Copies<Addr>,
+        stmts: impl IntoIterator<Item = &'a Stmt>,
+    ) -> Lowered<()> {
+        let assign = |this: &mut Writer<'a, 's>, update: &'a Stmt, array: &Array| {
+            let args = this.operands(&update.args[1..]);
+            let place = |copy| {
+                array.at(&args[1..].iter().map(|at| at.get(copy).int().clone()).collect::<Vec<_>>())
+            };
+            this.assign(&(0..this.code.tile.copies).map(place).collect(), &args[0])
+        };
+        writer.bind(self.body().params[0], indexes.map(|index| Val::Int(index.clone())));
+        self.walk(writer, stmts, Some(&assign))
+    }
+
+    /// Writes statements of a step, but for those that only pass the states on.
+    pub fn walk<'s>(
+        &self,
+        writer: &mut Writer<'a, 's>,
+        stmts: impl IntoIterator<Item = &'a Stmt>,
+        action: Option<Action<'_, 'a, 's>>,
+    ) -> Lowered<()> {
+        for stmt in stmts {
+            match (&stmt.op, action) {
+                (Op::Assume, _) => {}
+                _ if !self.updates.makes_state(stmt) => writer.stmts(std::slice::from_ref(stmt))?,
+                (Op::Update, Some(action)) => {
+                    let array = writer.operand(&stmt.args[0]);
+                    let place = writer.code.in_memory(array.get(0));
+                    action(writer, stmt, &place)?;
+                }
+                (Op::If, _) => self.branch(writer, stmt, action)?,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn branch<'s>(
+        &self,
+        writer: &mut Writer<'a, 's>,
+        stmt: &'a Stmt,
+        action: Option<Action<'_, 'a, 's>>,
+    ) -> Lowered<()> {
+        (writer.code.tile.copies == 1).then_some(()).ok_or(ONE_COPY)?;
+        let condition = writer.operand(&stmt.args[0]).get(0).clone();
+        let condition = writer.code.scalar(&condition, writer.code.tile.lanes);
+        let sides = [condition, writer.code.unary(Unary::Not, condition)];
+        for (side, taken) in stmt.regions.iter().zip(sides).filter(|(r, _)| !r.stmts.is_empty()) {
+            let taken = writer.code.masked(taken);
+            let mask = (writer.code.tile.lanes > 1).then_some(taken);
+            let any = writer.code.any(taken);
+            writer.in_tile(Tile { mask, ..writer.code.tile }, |this| {
+                this.when(any, |this| self.walk(this, &side.stmts, action))
+            })?;
+        }
+        Ok(())
+    }
+}
