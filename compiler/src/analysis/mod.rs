@@ -1,12 +1,15 @@
 //! Questions about the IR, each answered in one place. Nothing here changes it or knows the machine.
 
 pub mod access;
+pub mod bounds;
 pub mod cancellation;
 pub mod choices;
+pub mod concatenation;
 pub mod labels;
 pub mod passes;
 pub mod reductions;
 pub mod selections;
+pub mod speculation;
 pub mod survey;
 #[cfg(test)]
 mod tests;

@@ -1,13 +1,14 @@
 //! Branches and loops that keep their order. A condition that differs between lanes is a mask.
 
+use super::bounds::Narrowed;
 use super::carry::{Cells, Start};
 use super::code::{BOOL, Structured};
+use super::pieces::Stretch;
 use super::scan::Scan;
 use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer, closures, empty};
 use crate::ir::{Op, Region, Stmt, Var};
 use crate::lir::{self, Binary, Slot, Type, Unary};
-use crate::tuning::UNKNOWN_TRIPS;
 use std::cell::RefCell;
 
 /// The innermost `loop`, to whose next round a branch may jump.
@@ -52,6 +53,9 @@ impl<'a> Writer<'a, '_> {
         }
         let lanes = self.code.lanes(&condition);
         let condition = self.code.scalar(&condition, lanes);
+        if let Some(known) = self.code.throughout(condition).filter(|_| repetition.is_none()) {
+            return arm(self, usize::from(!known));
+        }
         if lanes == 1 {
             let (then, otherwise) =
                 (self.block(|this| arm(this, 0))?, self.block(|this| arm(this, 1))?);
@@ -68,7 +72,7 @@ impl<'a> Writer<'a, '_> {
             let mask = self.code.masked(taken);
             let any = self.code.any(mask);
             self.in_tile(Tile { mask: Some(mask), ..self.code.tile }, |this| {
-                this.when(any, |this| arm(this, side))
+                this.either(any, |this| arm(this, side), |_| Ok(()))
             })?;
         }
         Ok(())
@@ -256,7 +260,7 @@ impl<'a> Writer<'a, '_> {
                 |this, k| {
                     let is_updated =
                         this.active.buffers.ownership.updated_states.contains(&states[k]);
-                    is_updated
+                    (is_updated || this.is_overwritten(states[k]))
                         .then(|| this.writable(stmt, k + 1, states[k], stmt.results[k]))
                         .transpose()
                 },
@@ -268,8 +272,17 @@ impl<'a> Writer<'a, '_> {
                 cells.write(this, &wanted, &next)?;
                 cells.end_round(this, None)
             };
-            let rounds = self.counting(&Addr::default(), &length, UNKNOWN_TRIPS, round)?;
-            rounds.into_iter().for_each(|rounds| cells.push_loop(self, rounds));
+            let over = |this: &mut Self, (), stretch: &Stretch, _| {
+                let rounds = this.counting(&stretch.start, &stretch.end, stretch.trips, round)?;
+                rounds.into_iter().for_each(|rounds| cells.push_loop(this, rounds));
+                Ok(())
+            };
+            let length = self.code.combine(Binary::Max, &length, &Addr::default());
+            let whole = Stretch::new(Addr::default(), length);
+            match (!cells.has_arrays()).then(|| Narrowed::of(self, stmt, &whole)).flatten() {
+                Some(narrowed) => narrowed.fold(self, (), over)?,
+                None => over(self, (), &whole, true)?,
+            }
             first = cells.read(self)?;
         }
         Ok(first.into_iter().chain(filled).collect())

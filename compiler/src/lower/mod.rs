@@ -8,6 +8,7 @@
 mod appends;
 mod arrays;
 mod bands;
+mod bounds;
 mod branch;
 mod build;
 mod call;
@@ -33,6 +34,8 @@ mod rows;
 mod scan;
 mod scatters;
 mod selection;
+mod speculate;
+mod stencil;
 mod stmt;
 mod strips;
 mod tables;

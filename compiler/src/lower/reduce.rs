@@ -3,20 +3,22 @@
 //! Where the operator commutes and `--strict-fp` is off, nested reductions share one accumulator,
 //! lanes and copies each take a part of the terms, and a sliding window is reordered.
 
+use super::bounds::Narrowed;
 use super::carry::Cells;
 use super::code::Structured;
 use super::loops::{Choice, Site};
 use super::nest::Nest;
+use super::pieces::Stretch;
 use super::selection::Selecting;
 use super::value::{Addr, Array, Copies, Val, parts};
-use super::{Decision, Lowered, Tile, Writer, empty};
+use super::{Decision, Lowered, Tile, Writer, empty, stencil};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
 use crate::directives::{Directive, Question, Tiling};
 use crate::ir::Stmt;
 use crate::lir::{self, Binary};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
-use crate::tuning::{HEAVY_BLOCK_TILES, SLIDING_DEPTH, UNKNOWN_LENGTH, UNKNOWN_TRIPS};
+use crate::tuning::{HEAVY_BLOCK_TILES, SLIDING_DEPTH, UNKNOWN_LENGTH};
 use crate::typed::REDUCTION_BLOCK;
 
 pub type Totals = Vec<Copies<Val>>;
@@ -82,6 +84,9 @@ impl<'a> Reduction<'a> {
         let block = if may_thread { shared } else { usual };
         let is_nested = writer.code.tile.lanes > 1 && self.operators(writer).is_some();
         let nest = if is_nested { nest(writer.active.function, stmt) } else { vec![stmt] };
+        if let Some(totals) = stencil::regrouped(writer, &nest) {
+            return Ok(totals);
+        }
         let lengths = nest
             .iter()
             .map(|level| writer.length(level.args[0].int()))
@@ -262,19 +267,30 @@ impl<'a> Reduction<'a> {
         let Self(stmt) = self;
         let neutral = writer.operands(&stmt.args[1..]);
         let neutral: Totals = neutral.iter().map(|vals| vals.map(Val::borrowed)).collect();
-        if tiling.lanes > 1 {
-            if let Some(selecting) = Selecting::of(writer, stmt) {
-                return selecting.across_lanes(writer, site, tiling, (start, count), neutral);
-            }
-            return self.across_lanes(writer, site, tiling, (start, count), neutral);
+        if let Some(selecting) = Selecting::of(writer, stmt).filter(|_| tiling.lanes > 1) {
+            return selecting.across_lanes(writer, site, tiling, (start, count), neutral);
         }
         let term = |this: &mut Writer<'a, 's>, index, totals| {
             self.add_term(this, Copies::one(Val::Int(index)), totals)
         };
-        if let Some(count) = count.as_constant().filter(|_| writer.is_short(stmt)) {
+        if let Some(count) =
+            count.as_constant().filter(|_| tiling.lanes == 1 && writer.is_short(stmt))
+        {
             return (0..count).try_fold(neutral, |totals, k| term(writer, start + k, totals));
         }
-        self.along_axis(writer, start, count, neutral, &term)
+        let over = |this: &mut Writer<'a, 's>, totals, stretch: &Stretch, is_inner: bool| {
+            let Stretch { start, end, trips } = stretch;
+            match (is_inner, tiling.lanes) {
+                (false, _) => self.carrying(this, (start, end, *trips), totals, &term),
+                (true, 1) => self.along_axis(this, stretch, totals, &term),
+                (true, _) => self.across_lanes(this, site, tiling, stretch, totals),
+            }
+        };
+        let whole = Stretch::new(start.clone(), start + count);
+        match self.operators(writer).and_then(|_| Narrowed::of(writer, stmt, &whole)) {
+            Some(narrowed) => narrowed.fold(writer, neutral, over),
+            None => over(writer, neutral, &whole, true),
+        }
     }
 
     /// Whether a reduction of so many terms takes them a vector apart.
@@ -293,15 +309,15 @@ impl<'a> Reduction<'a> {
     pub fn along_axis<'s>(
         self,
         writer: &mut Writer<'a, 's>,
-        start: &Addr,
-        count: &Addr,
+        stretch: &Stretch,
         mut totals: Totals,
         term: &dyn Fn(&mut Writer<'a, 's>, Addr, Totals) -> Lowered<Totals>,
     ) -> Lowered<Totals> {
         let Self(stmt) = self;
-        let lanes = writer.code.tile.lanes as i64;
+        let (lanes, start, count) =
+            (writer.code.tile.lanes as i64, &stretch.start, &stretch.length());
         if !self.slides(writer, count.as_constant()) {
-            return self.carrying(writer, (start, &(start + count), UNKNOWN_TRIPS), totals, term);
+            return self.carrying(writer, (start, &stretch.end, stretch.trips), totals, term);
         }
         writer.note(stmt.regions[0].params[0], stmt.span, Decision::Sliding);
         let pass = |this: &mut Writer<'a, 's>,
@@ -316,7 +332,7 @@ impl<'a> Reduction<'a> {
         let groups = writer.code.combine(Binary::Div, count, &group.into());
         totals = self.carrying(
             writer,
-            (&Addr::default(), &groups, UNKNOWN_TRIPS / group as f64),
+            (&Addr::default(), &groups, stretch.trips / group as f64),
             totals,
             &|this, k, totals| {
                 let first = k * group + start;
@@ -348,7 +364,7 @@ impl<'a> Reduction<'a> {
         writer: &mut Writer<'a, 's>,
         site: &Site,
         tiling: Tiling,
-        (start, count): (&Addr, &Addr),
+        stretch: &Stretch,
         neutral: Totals,
     ) -> Lowered<Totals> {
         let operators = self.operators(writer).unwrap_or_default();
@@ -358,7 +374,7 @@ impl<'a> Reduction<'a> {
         };
         let mut totals: Totals = operators.iter().zip(&neutral).map(first).collect();
         let (step, lanes, outer) = (tiling.step(), tiling.lanes, writer.code.tile.copies);
-        let base = writer.code.tile;
+        let (base, start, count) = (writer.code.tile, &stretch.start, &stretch.length());
         // One step of a plan, from the tile outside it. Lanes that are off keep their totals.
         let advance = |this: &mut Writer<'a, 's>,
                        tiling: Tiling,
@@ -389,7 +405,7 @@ impl<'a> Reduction<'a> {
         let whole = writer.code.combine(Binary::Div, count, &step.into());
         let tiled = Tile { lanes, copies: outer * tiling.copies, ..base };
         totals = writer.in_tile(tiled, |this| {
-            let range = (&Addr::default(), &whole, UNKNOWN_TRIPS / step as f64);
+            let range = (&Addr::default(), &whole, stretch.trips / step as f64);
             self.carrying(this, range, totals, &|this, k, totals| {
                 advance(this, tiling, k * step + start, None, totals)
             })
@@ -419,7 +435,7 @@ impl<'a> Reduction<'a> {
             let single = Tiling { copies: 1, ..tiling };
             totals = self.carrying(
                 this,
-                (&Addr::default(), &vectors, 0.5),
+                (&Addr::default(), &vectors, 0.5 * tiling.copies as f64),
                 totals,
                 &|this, k, totals| advance(this, single, k * lanes as i64 + &done, limit, totals),
             )?;
