@@ -29,6 +29,9 @@ pub const ELEMENTARY_WORK: usize = 30;
 pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
 /// The operations that it can hold while they wait, which bounds that overlap.
 pub const REORDER_WINDOW: f64 = 128.0;
+/// What logic on AVX-512's masks adds to a chain. The `and` of two comparisons becomes one under the
+/// mask of the other, so they run in turn, and each passes slowly to the mask registers.
+pub const MASK_LOGIC_LATENCY: f64 = 12.0;
 /// The bytes of a cache line.
 pub const LINE_BYTES: i64 = 64;
 /// Addresses that differ by a multiple of this fall in the same set of the nearest cache.
@@ -109,6 +112,12 @@ pub const UNROLLED_UPDATES: i64 = 8;
 pub const SCATTERED_CHUNK: i64 = 256;
 /// Keeping a value costs a store and a load, so it must save at least so many operations.
 pub const LEAST_DISTRIBUTED: usize = 3;
+/// A block with a private tally has so many steps for each bin, to repay clearing and summing that,
+/// and at least so many in all, to repay a thread.
+pub const TALLIED_PER_BIN: i64 = 64;
+pub const LEAST_TALLIED: i64 = 128 << 10;
+/// A larger tally fits no cache, and its blocks might count beyond 32 bits.
+pub const MOST_PRIVATE_BINS: i64 = 1 << 20;
 
 // Borders.
 
@@ -135,6 +144,9 @@ pub const ENOUGH_PIECES: i64 = 16;
 pub const HEAVY_BLOCK_TILES: i64 = 16;
 /// The block of a threaded scan. Up to twice this, one pass on one thread is the faster.
 pub const SCAN_BLOCK: i64 = 64 << 10;
+/// The terms in each lane of a block that is searched for its best. Such lanes are slow to join, and
+/// there is no rounding to limit. The number of a step must fit in 16 bits.
+pub const SELECTION_BLOCK: i64 = 4 << 10;
 /// The steps in a block of a threaded loop that appends. Fewer would not repay a thread.
 pub const APPENDED_BLOCK: i64 = 16 << 10;
 

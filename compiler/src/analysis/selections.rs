@@ -24,12 +24,7 @@ impl Selection {
     pub fn of(function: &Function, stmt: &Stmt) -> Option<Self> {
         let [term, join] = &stmt.regions[..] else { return None };
         let parts = stmt.results.len();
-        let is_scalar = |&var: &Var| !function.ty(var).is_array() && !function.ty(var).is_closure();
-        let is_plain = |op: &Op| matches!(op, Op::Prim(_) | Op::Wrap | Op::Assume | Op::If);
-        let is_simple = stmt.op == Op::Reduce
-            && (1..=MOST_PARTS).contains(&parts)
-            && stmt.results.iter().all(is_scalar)
-            && !join.any(&mut |each| !is_plain(&each.op) || !each.results.iter().all(is_scalar));
+        let is_simple = (1..=MOST_PARTS).contains(&parts) && has_plain_operator(function, stmt);
         let definitions = is_simple.then(|| Definitions::of(join))?;
         let choice = |part: usize| {
             let sides = [join.params[part], join.params[parts + part]];
@@ -51,6 +46,19 @@ impl Selection {
         };
         Some(Self { takes_right, carried: (0..parts).filter(is_carried).collect() })
     }
+}
+
+/// Whether this is a `reduce` of numbers whose operator may be applied to any two totals, with all
+/// its branches taken.
+pub fn has_plain_operator(function: &Function, stmt: &Stmt) -> bool {
+    let is_number = |&var: &Var| !function.ty(var).is_array() && !function.ty(var).is_closure();
+    let is_plain = |each: &Stmt| {
+        matches!(each.op, Op::Prim(_) | Op::Wrap | Op::Assume | Op::If)
+            && each.results.iter().all(is_number)
+    };
+    stmt.op == Op::Reduce
+        && stmt.results.iter().all(is_number)
+        && !stmt.regions[1].any(&mut |each| !is_plain(each))
 }
 
 /// Whether a part of each term is its index, so that no two terms are the same.

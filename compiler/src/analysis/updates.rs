@@ -7,6 +7,7 @@
 use super::choices::{Choice, Definitions};
 use super::survey::Survey;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
+use crate::scalar::Prim;
 use rustc_hash::FxHashSet;
 
 /// A loop whose states are arrays and counters. Each step updates each array at most once, and no
@@ -96,7 +97,7 @@ impl<'a> Updates<'a> {
                     stmt.args[2..].iter().all(|at| !is_tracked(at) || is_counter(at)).then_some(())?;
                     self.arrays[k].updates.push(stmt);
                 }
-                (Op::Prim(crate::scalar::Prim::Select), None) => {}
+                (Op::Prim(Prim::Select), None) => {}
                 (Op::If, None) if is_body && !is_tracked(&stmt.args[0]) => {
                     stmt.regions.iter().try_for_each(|branch| self.scan(survey, branch, false))?;
                 }
@@ -154,6 +155,33 @@ impl<'a> Updates<'a> {
             is_in_step && array.reads.is_empty() && function.ty(array.var).dims.len() == 1
         };
         self.arrays.iter().all(appends)
+    }
+
+    /// What each step adds, if the loop only adds integers to the elements of one array.
+    pub fn summand(&self, function: &Function) -> Option<Operand> {
+        let ([array], []) = (&self.arrays[..], &self.counters[..]) else { return None };
+        let ([update], [read]) = (&array.updates[..], &array.reads[..]) else { return None };
+        let (ty, old, body) = (function.ty(array.var), read.results[0], &self.steps.regions[0]);
+        (ty.scalar.is_integer() && ty.dims.len() == 1 && read.args[1..] == update.args[2..])
+            .then_some(())?;
+        let (term, sum) = match &update.args[1] {
+            Operand::Int(new) => ((new - &Int::var(old)).into(), old),
+            new => {
+                let made = Definitions::of(body).get(new.as_var()?)?;
+                (made.op == Op::Prim(Prim::Add)).then_some(())?;
+                let side = made.args.iter().position(|arg| arg.as_var() == Some(old))?;
+                (made.args[1 - side].clone(), made.results[0])
+            }
+        };
+        let mut is_apart = true;
+        let mut used = |var| is_apart &= var != old && var != sum;
+        Operand::each_var(&term, &mut used);
+        body.walk(&mut |each| {
+            if !std::ptr::eq(each, *update) && (sum == old || each.results != [sum]) {
+                each.each_use(function, &mut used);
+            }
+        });
+        is_apart.then_some(term)
     }
 }
 

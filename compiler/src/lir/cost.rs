@@ -7,7 +7,7 @@ use super::{
     Binary, Block, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value, by_short_rows,
 };
 use crate::options::Machine;
-use crate::tuning::{OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH};
+use crate::tuning::{MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
 
@@ -141,6 +141,8 @@ impl CostModel<'_> {
             | Expr::Mark
             | Expr::Offset { .. } => {}
             Expr::Unary(Unary::Neg, _) if is_float(ty) => {}
+            // These are part of a comparison or a select.
+            Expr::Unary(Unary::Not, _) if ty.element == Element::Bool && ty.lanes > 1 => {}
             Expr::Binary(Binary::Div, ..) | Expr::Unary(Unary::Sqrt, _) if is_float(ty) => {
                 load.arithmetic += 5.0 * registers
             }
@@ -187,7 +189,7 @@ impl CostModel<'_> {
                             .map(|&time| time.max(start.unwrap_or(0.0)))
                             .or(start);
                     });
-                    let latency = self.latency(*value, expr);
+                    let latency = self.latency(*value, expr) + self.mask_delay(*value, expr);
                     ready.extend(start.map(|start| (*value, start + latency)));
                 }
                 Stmt::Set(_, value) => {
@@ -218,6 +220,12 @@ impl CostModel<'_> {
             _ if is_float(self.ty(value)) => 4.0,
             _ => 1.0,
         }
+    }
+
+    fn mask_delay(&self, value: Value, expr: &Expr) -> f64 {
+        let Type { element, lanes } = self.ty(value);
+        let joins_masks = element == Element::Bool && lanes > 1 && matches!(expr, Expr::Binary(..));
+        if joins_masks && self.machine.has_cheap_masks() { MASK_LOGIC_LATENCY } else { 0.0 }
     }
 
     /// The longest chain of operations on vectors in straight-line code.

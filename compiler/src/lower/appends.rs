@@ -167,8 +167,7 @@ impl<'a> InPlace<'a> {
             store(this, update, array, this.code.tile.mask)
         };
         writer.in_step(site, tiling, first, None, |this, indexes| {
-            this.bind(self.body().params[0], indexes.map(|index| Val::Int(index.clone())));
-            self.walk(this, &self.body().stmts, writes.then_some(&action))?;
+            self.at(this, indexes, &self.body().stmts, writes.then_some(&action))?;
             waiting.take().iter().try_for_each(|(update, array)| store(this, update, array, None))?;
             for (counter, (&slot, count)) in slots.iter().zip(&counts).enumerate() {
                 let kept = grows(this, counter);

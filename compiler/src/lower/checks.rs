@@ -1,6 +1,6 @@
 //! Run-time checks. In a vector, the first lane that fails is the one reported.
 
-use super::code::{BOOL, INT};
+use super::code::{BOOL, INT, Pattern, Structured};
 use super::value::{Copies, Val, count_of};
 use super::{Lowered, Writer};
 use crate::ir::{Check, CheckKind, Int, Stmt};
@@ -21,6 +21,13 @@ pub fn check(writer: &mut Writer, stmt: &Stmt, check: &Check, args: &[Copies<Val
                 let holds = writer.code.scalar(&args[0], lanes);
                 (writer.code.unary(Unary::Not, holds), &args[1..])
             }
+            CheckKind::InRange if let Some(is_near) = nears_end(writer, &args, lanes) => {
+                writer.code.rarely(is_near, |code| {
+                    let fails = code.is_outside(&args[0], &args[1], lanes);
+                    code.fail_if(fails, Failure::Check, &message, &args)
+                })?;
+                continue;
+            }
             CheckKind::InRange => (writer.code.is_outside(&args[0], &args[1], lanes), &args[..]),
             CheckKind::Fits => (overflows(writer, stmt.args[0].int(), copy), &[][..]),
             CheckKind::Length => {
@@ -34,6 +41,16 @@ pub fn check(writer: &mut Writer, stmt: &Stmt, check: &Check, args: &[Copies<Val
         writer.code.fail_if(fails, Failure::Check, &message, shown)?;
     }
     Ok(())
+}
+
+/// Whether the first or the last lane is out of range, if the lanes hold consecutive indexes. Only
+/// then need the others be tested.
+fn nears_end(writer: &mut Writer, args: &[Val], lanes: usize) -> Option<Value> {
+    let (first, Pattern::Strided(stride)) = writer.code.pattern(args[0].int()) else { return None };
+    (stride == 1.into() && writer.code.lanes(&args[1]) == 1).then_some(())?;
+    let [first, last] = [0, lanes as i64 - 1]
+        .map(|lane| writer.code.is_outside(&Val::Int(&first + lane), &args[1], 1));
+    Some(writer.code.binary(Binary::Or, first, last))
 }
 
 /// Whether a term of the polynomial, or a partial sum, does not fit an `int`.

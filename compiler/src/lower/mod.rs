@@ -24,6 +24,7 @@ mod loops;
 mod merge;
 mod nest;
 mod notes;
+mod ordered;
 mod panels;
 mod pieces;
 mod places;
@@ -39,6 +40,7 @@ mod stencil;
 mod stmt;
 mod strips;
 mod tables;
+mod tallies;
 #[cfg(test)]
 mod tests;
 mod updates;

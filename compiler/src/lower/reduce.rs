@@ -11,14 +11,14 @@ use super::nest::Nest;
 use super::pieces::Stretch;
 use super::selection::Selecting;
 use super::value::{Addr, Array, Copies, Val, parts};
-use super::{Decision, Lowered, Tile, Writer, empty, stencil};
+use super::{Decision, Lowered, Tile, Writer, empty, ordered, stencil};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
 use crate::directives::{Directive, Question, Tiling};
 use crate::ir::Stmt;
 use crate::lir::{self, Binary};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
-use crate::tuning::{HEAVY_BLOCK_TILES, SLIDING_DEPTH, UNKNOWN_LENGTH};
+use crate::tuning::{HEAVY_BLOCK_TILES, SELECTION_BLOCK, SLIDING_DEPTH, UNKNOWN_LENGTH};
 use crate::typed::REDUCTION_BLOCK;
 
 pub type Totals = Vec<Copies<Val>>;
@@ -43,9 +43,7 @@ impl<'a> Reduction<'a> {
         let site = writer.site(stmt);
         let obstacle = match self.operators(writer) {
             _ if writer.unit.options.strict_fp => Some("--strict-fp keeps its grouping"),
-            None if Selecting::of(writer, stmt).is_none() => {
-                Some("its operator is not seen to commute")
-            }
+            None if !ordered::is_possible(writer, stmt) => Some("its operator is not seen to commute"),
             _ => (writer.code.tile.lanes > 1 || writer.is_short(stmt)).then_some("it is too short"),
         };
         let write = |this: &mut Writer<'a, 's>, choice| self.whole(this, &site, choice, &length);
@@ -75,7 +73,8 @@ impl<'a> Reduction<'a> {
         let Self(stmt) = self;
         writer.note_choice(site, choice);
         let tiling = choice.tiling;
-        let usual = REDUCTION_BLOCK * tiling.lanes as i64;
+        let selects = tiling.lanes > 1 && Selecting::of(writer, stmt).is_some();
+        let usual = if selects { SELECTION_BLOCK } else { REDUCTION_BLOCK } * tiling.lanes as i64;
         let is_heavy = site.body.has_inner_loop && !writer.unit.options.strict_fp;
         let shared = if is_heavy { HEAVY_BLOCK_TILES * tiling.step() } else { usual };
         let pieces =
@@ -277,6 +276,12 @@ impl<'a> Reduction<'a> {
             count.as_constant().filter(|_| tiling.lanes == 1 && writer.is_short(stmt))
         {
             return (0..count).try_fold(neutral, |totals, k| term(writer, start + k, totals));
+        }
+        if tiling.lanes > 1 && self.operators(writer).is_none() {
+            let (totals, done) =
+                ordered::whole_tiles(writer, (stmt, site), tiling, (start, count), neutral)?;
+            let rest = (&(start + &done), &(start + count), 0.25 * tiling.step() as f64);
+            return self.carrying(writer, rest, totals, &term);
         }
         let over = |this: &mut Writer<'a, 's>, totals, stretch: &Stretch, is_inner: bool| {
             let Stretch { start, end, trips } = stretch;

@@ -4,9 +4,9 @@
 
 use super::code::Structured;
 use super::loops::Site;
-use super::updates::InPlace;
+use super::updates::{Action, InPlace, assign};
 use super::value::{Addr, Array, Copies};
-use super::{Decision, Lowered, Tile, Writer};
+use super::{Decision, Lowered, Tile, Writer, tallies};
 use crate::analysis::updates::Updates;
 use crate::ir::{Op, Stmt, Var};
 use crate::lir::Binary;
@@ -99,32 +99,51 @@ impl<'a> Scatter<'a> {
         if self.staged.is_empty() {
             let decision = Decision::NotVectorised("its order matters");
             writer.note(steps.regions[0].params[0], steps.span, decision);
-            return self.update(writer, in_place, (&Addr::default(), length), &[]);
         }
-        site.body.has_chain = self.ahead.iter().any(|stmt| {
-            stmt.any(&mut |each| matches!(each.op, Op::Reduce | Op::Steps | Op::Prim(Prim::Math(_))))
-        });
+        let is_chain = |op: &Op| matches!(op, Op::Reduce | Op::Steps | Op::Prim(Prim::Math(_)));
+        site.body.has_chain = self.ahead.iter().any(|stmt| stmt.any(&mut |each| is_chain(&each.op)));
+        let plainly = |this: &mut Writer<'a, 's>| {
+            self.stretch(this, (in_place, &site), (&Addr::default(), length), &assign)
+        };
+        match in_place.updates.summand(writer.active.function) {
+            Some(term) => tallies::write(writer, (self, in_place), (&site, length), &term, &plainly),
+            None => plainly(writer),
+        }
+    }
+
+    /// Runs `length` steps from `first`.
+    pub fn stretch<'s>(
+        &self,
+        writer: &mut Writer<'a, 's>,
+        (in_place, site): (&InPlace<'a>, &Site),
+        (first, length): (&Addr, &Addr),
+        action: Action<'_, 'a, 's>,
+    ) -> Lowered<()> {
+        if self.staged.is_empty() {
+            return self.update(writer, in_place, (first, length), &[], action);
+        }
         let chunks = writer.code.combine(Binary::Div, &(length + (SCATTERED_CHUNK - 1)), &SCATTERED_CHUNK.into());
         let alone = Tile { loops_may_thread: false, ..writer.code.tile };
         writer.count_about(&Addr::default(), &chunks, 1.0, |this, chunk| {
-            let start = chunk * SCATTERED_CHUNK;
+            let done = chunk * SCATTERED_CHUNK;
             let count = match length.as_constant() {
                 Some(length) if length % SCATTERED_CHUNK == 0 => SCATTERED_CHUNK.into(),
-                _ => this.code.combine(Binary::Min, &(length - &start), &SCATTERED_CHUNK.into()),
+                _ => this.code.combine(Binary::Min, &(length - &done), &SCATTERED_CHUNK.into()),
             };
+            let start = done + first;
             let buffer = |&var: &Var| {
                 this.code.allocate(this.active.function.ty(var).scalar, &[SCATTERED_CHUNK.into()])
             };
             let buffers: Vec<_> = self.staged.iter().map(buffer).collect();
             this.in_tile(alone, |this| {
-                this.parallel_loop(&site, &count, &|this, offsets| {
-                    in_place.at(this, &offsets.map(|k| k + &start), self.ahead.iter().copied())?;
+                this.parallel_loop(site, &count, &|this, offsets| {
+                    in_place.at(this, &offsets.map(|k| k + &start), self.ahead.iter().copied(), None)?;
                     self.staged.iter().zip(&buffers).try_for_each(|(&var, buffer)| {
                         this.assign(&this.rows(buffer, offsets), &this.var(var).clone())
                     })
                 })
             })?;
-            self.update(this, in_place, (&start, &count), &buffers)
+            self.update(this, in_place, (&start, &count), &buffers, action)
         })
     }
 
@@ -135,13 +154,14 @@ impl<'a> Scatter<'a> {
         in_place: &InPlace<'a>,
         (start, count): (&Addr, &Addr),
         buffers: &[Copies<Array>],
+        action: Action<'_, 'a, 's>,
     ) -> Lowered<()> {
         let step = |this: &mut Writer<'a, 's>, offset: Addr| {
             for (&var, buffer) in self.staged.iter().zip(buffers) {
                 let val = this.code.load(&buffer.get(0).row(&offset));
                 this.bind(var, Copies::one(val));
             }
-            in_place.at(this, &Copies::one(offset + start), self.in_order.iter().copied())
+            in_place.at(this, &Copies::one(offset + start), self.in_order.iter().copied(), Some(action))
         };
         let rounds = writer.code.combine(Binary::Div, count, &self.unrolled.into());
         let guess = UNKNOWN_TRIPS / self.unrolled as f64;

@@ -214,7 +214,7 @@ fn selected(
 }
 
 /// Writes both sides of each branch of a region, which has nothing in it that can fail.
-fn speculate<'a>(writer: &mut Writer<'a, '_>, region: &'a Region) -> Lowered<()> {
+pub fn speculate<'a>(writer: &mut Writer<'a, '_>, region: &'a Region) -> Lowered<()> {
     for stmt in &region.stmts {
         if stmt.op != Op::If {
             writer.define(stmt)?;

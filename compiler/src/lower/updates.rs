@@ -29,7 +29,7 @@ enum Kind<'a> {
 }
 
 /// What to do at an update, which is given with the place of its array.
-type Action<'e, 'a, 's> = &'e dyn Fn(&mut Writer<'a, 's>, &'a Stmt, &Array) -> Lowered<()>;
+pub type Action<'e, 'a, 's> = &'e dyn Fn(&mut Writer<'a, 's>, &'a Stmt, &Array) -> Lowered<()>;
 
 /// Writes a `steps` and gives its last state, if it is a loop of updates that can do better than
 /// one step after another.
@@ -48,7 +48,7 @@ pub fn write<'a>(writer: &mut Writer<'a, '_>, steps: &'a Stmt) -> Lowered<Option
     let (in_place, mut counts) = (InPlace { updates, places }, Vec::new());
     match kind {
         Kind::Independent => writer.parallel_loop(&site, &length, &|this, indexes| {
-            in_place.at(this, indexes, &steps.regions[0].stmts)
+            in_place.at(this, indexes, &steps.regions[0].stmts, Some(&assign))
         })?,
         Kind::Appending => counts = in_place.append(writer, site, &length)?,
         Kind::Scattering(scatter) => scatter.write(writer, &in_place, site, &length)?,
@@ -83,31 +83,34 @@ fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a
     Some((updates, kind))
 }
 
+/// Writes an update as a plain store.
+pub fn assign(writer: &mut Writer, update: &Stmt, array: &Array) -> Lowered<()> {
+    let args = writer.operands(&update.args[1..]);
+    let place = |copy| {
+        array.at(&args[1..].iter().map(|at| at.get(copy).int().clone()).collect::<Vec<_>>())
+    };
+    writer.assign(&(0..writer.code.tile.copies).map(place).collect(), &args[0])
+}
+
 impl<'a> InPlace<'a> {
     pub fn body(&self) -> &'a Region {
         &self.updates.steps.regions[0]
     }
 
-    /// Writes these statements of the steps at some indexes, with each update as a plain store.
+    /// Writes these statements of the steps at some indexes.
     pub fn at<'s>(
         &self,
         writer: &mut Writer<'a, 's>,
         indexes: &Copies<Addr>,
         stmts: impl IntoIterator<Item = &'a Stmt>,
+        action: Option<Action<'_, 'a, 's>>,
     ) -> Lowered<()> {
-        let assign = |this: &mut Writer<'a, 's>, update: &'a Stmt, array: &Array| {
-            let args = this.operands(&update.args[1..]);
-            let place = |copy| {
-                array.at(&args[1..].iter().map(|at| at.get(copy).int().clone()).collect::<Vec<_>>())
-            };
-            this.assign(&(0..this.code.tile.copies).map(place).collect(), &args[0])
-        };
         writer.bind(self.body().params[0], indexes.map(|index| Val::Int(index.clone())));
-        self.walk(writer, stmts, Some(&assign))
+        self.walk(writer, stmts, action)
     }
 
     /// Writes statements of a step, but for those that only pass the states on.
-    pub fn walk<'s>(
+    fn walk<'s>(
         &self,
         writer: &mut Writer<'a, 's>,
         stmts: impl IntoIterator<Item = &'a Stmt>,

@@ -7,6 +7,7 @@ mod fuse;
 mod hoist;
 mod interior;
 mod recompute;
+mod selections;
 mod siblings;
 mod simplify;
 mod sink;
@@ -26,9 +27,10 @@ const MOST_ROUNDS: usize = 24;
 type Reshaping = fn(&Function, &Context, &mut bool) -> Function;
 
 /// Each waits until fusion and those before it have nothing left to do.
-const RESHAPINGS: [(&str, Reshaping); 5] = [
+const RESHAPINGS: [(&str, Reshaping); 6] = [
     ("hoist", hoist::hoist),
     ("free folds", folds::free_folds),
+    ("free selections", selections::free_selections),
     ("loosen states", |f, _, has_changed| states::loosen_states(f.clone(), has_changed)),
     ("recompute", |f, context, has_changed| {
         recompute::recompute(f.clone(), context.graph, has_changed)

@@ -60,7 +60,19 @@ impl Code {
 
     /// Whether an index is out of bounds. The length may be negative, as that of an index type may.
     pub fn is_outside(&mut self, index: &Val, length: &Val, lanes: usize) -> Value {
-        let (index, length) = (self.scalar(index, lanes), self.scalar(length, lanes));
+        let index = self.scalar(index, lanes);
+        // Subscripts that were 32 bits wide are compared so, in half as many registers.
+        if let Some(&Expr::Convert(Conversion::Signed, narrow)) = self.definition(index)
+            && (self.ty(narrow).element, self.lanes(length)) == (Element::I32, 1)
+            && lanes > 1
+        {
+            let length = self.combine(Binary::Max, length.int(), &Addr::default());
+            let length = self.combine(Binary::Min, &length, &(1 << 31).into());
+            let length = self.scalar(&Val::Int(length), lanes);
+            let length = self.convert(Conversion::Unsigned, length, Element::I32);
+            return self.compare(Compare::LeUnsigned, length, narrow);
+        }
+        let length = self.scalar(length, lanes);
         let zero = self.filled(Type { lanes, ..INT }, 0);
         let length = self.binary(Binary::Max, length, zero);
         self.compare(Compare::LeUnsigned, length, index)
