@@ -5,7 +5,7 @@
 use super::code::Structured;
 use super::loops::Site;
 use super::reduce::{Reduction, Totals};
-use super::selection::speculate;
+use super::selection::{one_copy, speculate};
 use super::value::{Addr, Copies, Val, parts};
 use super::{Lowered, Tile, Writer};
 use crate::analysis::selections::has_plain_operator;
@@ -41,12 +41,7 @@ pub fn whole_tiles<'a, 's>(
             this.bind(stmt.regions[0].params[0], indexes.map(|i| Val::Int(i.clone())));
             this.region(&stmt.regions[0], &[])
         })?;
-        let vector = |copy: usize| -> Totals {
-            let own = |all: &Copies<Val>| {
-                (0..base.copies).map(|c| all.get(copy * base.copies + c).clone()).collect()
-            };
-            terms.iter().map(own).collect()
-        };
+        let vector = |copy| one_copy(&terms, copy, base.copies);
         let (mut vectors, mut lanes): (Vec<_>, _) =
             ((0..tiling.copies).map(vector).collect(), tiling.lanes);
         while lanes > 1 {

@@ -50,7 +50,7 @@ impl<'a> Selecting<'a> {
         let advance = |this: &mut Writer<'a, 's>, tiling, first: Addr, limit: Option<&Addr>, mark, totals| {
             this.in_tile(base, |this| {
                 this.in_step(site, tiling, &(first + start), limit, |this, indexes| {
-                    self.add_term(this, indexes, mark, totals)
+                    self.add_term(this, (indexes, base.copies), mark, totals)
                 })
             })
         };
@@ -58,20 +58,23 @@ impl<'a> Selecting<'a> {
         totals.push(Scalar::integer(narrow, -1).into());
         let whole = writer.code.combine(Binary::Div, count, &step.into());
         let tiled = Tile { lanes: tiling.lanes, copies: base.copies * tiling.copies, ..base };
+        // Adding to a vector is cheaper than broadcasting the number again.
+        let numbers = vector(narrow, tiling.lanes);
+        let (slot, [zero, one]) = (writer.code.slot(numbers), [0, 1].map(|n| writer.code.filled(numbers, n)));
+        writer.code.push(lir::Stmt::Set(slot, zero));
         totals = writer.in_tile(tiled, |this| {
             carrying(this, &whole, UNKNOWN_TRIPS / step as f64, totals, &|this, k, totals| {
-                let mark = converted(this, Val::Int(k.clone()), narrow)?;
-                advance(this, tiling, k * step, None, mark, totals)
+                let number = this.code.get(slot);
+                let next = this.code.binary(Binary::Add, number, one);
+                this.code.push(lir::Stmt::Set(slot, next));
+                advance(this, tiling, k * step, None, Val::of(narrow, number), totals)
             })
         })?;
 
         let best = writer.in_tile(Tile { lanes: tiling.lanes, ..base }, |this| {
             let mut pending = std::collections::VecDeque::new();
             for copy in 0..tiling.copies {
-                let own = |all: &Copies<Val>| {
-                    (0..base.copies).map(|c| all.get(copy * base.copies + c).clone()).collect()
-                };
-                let mut part: Totals = totals.iter().map(own).collect();
+                let mut part = one_copy(&totals, copy, base.copies);
                 let (last, offset) = (part.len() - 1, Addr::constant(copy as i64 * lanes));
                 let first = positions(this, offset, wide)?;
                 let position = |number: &Val| {
@@ -116,7 +119,7 @@ impl<'a> Selecting<'a> {
     fn add_term(
         &self,
         writer: &mut Writer<'a, '_>,
-        indexes: &Copies<Addr>,
+        (indexes, outer): (&Copies<Addr>, usize),
         mark: Val,
         totals: Totals,
     ) -> Lowered<Totals> {
@@ -124,12 +127,21 @@ impl<'a> Selecting<'a> {
         writer.bind(region.params[0], indexes.map(|index| Val::Int(index.clone())));
         let mut term = self.carried(&writer.region(region, &[])?);
         term.push(Copies::one(mark));
-        let mut wins = self.takes_right(writer, &totals, &term)?;
-        if let Some(mask) = writer.code.tile.mask {
-            let is_on = Copies::one(Val::of(ScalarType::Bool, mask));
-            wins = selected(writer, &is_on, &wins, &Scalar::bool(false).into());
+        // The copies are joined one after another, as there are few registers for masks.
+        let (mut next, tile) = (vec![Copies(Default::default()); term.len()], writer.code.tile);
+        for copy in 0..tile.copies / outer {
+            let [old, new] = [&totals, &term].map(|all| one_copy(all, copy, outer));
+            let alone = Tile { copies: outer, ..tile };
+            let mut wins = writer.in_tile(alone, |this| self.takes_right(this, &old, &new))?;
+            if let Some(mask) = tile.mask {
+                let is_on = Copies::one(Val::of(ScalarType::Bool, mask));
+                wins = selected(writer, &is_on, &wins, &Scalar::bool(false).into());
+            }
+            for ((all, new), old) in next.iter_mut().zip(&new).zip(&old) {
+                all.0.extend(selected(writer, &wins, new, old).0);
+            }
         }
-        Ok(term.iter().zip(&totals).map(|(new, old)| selected(writer, &wins, new, old)).collect())
+        Ok(next)
     }
 
     fn join_by_position(&self, writer: &mut Writer<'a, '_>, a: &Totals, b: &Totals) -> Lowered<Totals> {
@@ -201,6 +213,12 @@ pub fn outcome(writer: &mut Writer, choice: &Choice) -> Copies<Val> {
             selected(writer, &condition, &then, &otherwise)
         }
     }
+}
+
+/// The totals of one copy of a reduction's tile, for each of the `outer` copies around it.
+pub fn one_copy(totals: &Totals, copy: usize, outer: usize) -> Totals {
+    let own = |all: &Copies<Val>| (0..outer).map(|c| all.get(copy * outer + c).clone()).collect();
+    totals.iter().map(own).collect()
 }
 
 fn selected(

@@ -45,7 +45,9 @@ pub fn write<'a, 's>(
         let tallies = this.code.allocate(private, &[blocks.clone(), bins.clone()]).get(0).clone();
         let range = |this: &mut Writer<'a, 's>, first: &Addr, last: &Addr| {
             this.count_about(first, last, 1.0, |this, k| {
-                let (own, start) = (tallies.row(&k), k * &size);
+                // With a base of its own, no step adds the offset of the block again.
+                let base = this.code.address(tallies.base, &(&k * &bins), private.bytes());
+                let (own, start) = (Array::dense(private, base, vec![bins.clone()], 1), k * &size);
                 let zero = Copies::from(Scalar::zero(private));
                 each_bin(this, (&own, &own), &|this, bin| this.assign_one(&own.row(bin), zero.get(0)))?;
                 let count = this.code.combine(Binary::Min, &(length - &start), &size);

@@ -58,12 +58,18 @@ impl Code {
         if self.ty(mask).lanes == 1 { mask } else { self.emit(super::BOOL, Expr::Any(mask)) }
     }
 
+    /// The `i32` that an `int` was converted from.
+    fn narrow(&self, value: Value) -> Option<Value> {
+        let &Expr::Convert(Conversion::Signed, from) = self.definition(value)? else { return None };
+        (self.ty(from).element == Element::I32).then_some(from)
+    }
+
     /// Whether an index is out of bounds. The length may be negative, as that of an index type may.
     pub fn is_outside(&mut self, index: &Val, length: &Val, lanes: usize) -> Value {
         let index = self.scalar(index, lanes);
         // Subscripts that were 32 bits wide are compared so, in half as many registers.
-        if let Some(&Expr::Convert(Conversion::Signed, narrow)) = self.definition(index)
-            && (self.ty(narrow).element, self.lanes(length)) == (Element::I32, 1)
+        if let Some(narrow) = self.narrow(index)
+            && self.lanes(length) == 1
             && lanes > 1
         {
             let length = self.combine(Binary::Max, length.int(), &Addr::default());
@@ -95,7 +101,10 @@ impl Code {
                     return value;
                 }
                 let lane = this.emit(INT, Expr::FirstLane(fails));
-                this.emit(INT, Expr::Extract(value, lane))
+                // If only a gather widens its subscripts, it can take them as they are.
+                let own = this.narrow(value).unwrap_or(value);
+                let shown = this.emit(Type { lanes: 1, ..this.ty(own) }, Expr::Extract(own, lane));
+                this.convert(Conversion::Signed, shown, Element::I64)
             };
             let values =
                 shown.iter().take(message.matches("{}").count()).map(in_failing_lane).collect();
