@@ -7,10 +7,12 @@ pub mod choices;
 pub mod concatenation;
 pub mod labels;
 pub mod passes;
+pub mod recurrence;
 pub mod reductions;
 pub mod selections;
 pub mod speculation;
 pub mod survey;
+pub mod symmetry;
 #[cfg(test)]
 mod tests;
 pub mod typical;
