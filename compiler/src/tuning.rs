@@ -102,16 +102,13 @@ pub const LARGE_CALLEE: usize = 2000;
 pub const SMALL_CALLEE: usize = 24;
 /// The same for one that updates an array, which inside its caller may stay in registers.
 pub const UPDATING_CALLEE: usize = 400;
-/// So many steps of a short loop of updates make one round, which hides its counter and its branch.
-pub const UNROLLED_UPDATES: i64 = 8;
 
 // Loops that scatter.
 
-/// The steps whose subscripts are computed ahead: enough to hide the ends of two loops, and few
-/// enough to stay in the nearest cache.
-pub const SCATTERED_CHUNK: i64 = 256;
-/// Keeping a value costs a store and a load, so it must save at least so many operations.
-pub const LEAST_DISTRIBUTED: usize = 3;
+/// So many steps of a short loop of updates make one round, which hides its counter and its branch.
+pub const UNROLLED_UPDATES: i64 = 8;
+/// With fewer steps, the code of such a round is not repaid.
+pub const SHORTEST_SCATTER: i64 = 8 * UNROLLED_UPDATES;
 /// A block with a private tally has so many steps for each bin, to repay clearing and summing that,
 /// and at least so many in all, to repay a thread.
 pub const TALLIED_PER_BIN: i64 = 64;

@@ -21,6 +21,7 @@ class ModuleTest(unittest.TestCase):
     """`ENTRIES` is a program with an entry `run_NAME` for each function NAME under test."""
 
     ENTRIES = ""
+    FLAGS: tuple[str, ...] = ()
 
     @classmethod
     def setUpClass(cls):
@@ -28,7 +29,7 @@ class ModuleTest(unittest.TestCase):
         cls.program = cls.folder / "program"
         source = cls.program.with_suffix(".lsz")
         source.write_text(cls.ENTRIES)
-        done = execute(LSZC, "-O2", source, "-o", cls.program)
+        done = execute(LSZC, "-O2", *cls.FLAGS, source, "-o", cls.program)
         if done.returncode:
             raise AssertionError(done.stderr)
 

@@ -36,7 +36,11 @@ impl<'a> Definitions<'a> {
     }
 
     /// Follows a value back through selects and branches, until `leaf` tells which thing it is.
-    pub fn choice(&self, value: &Operand, leaf: &dyn Fn(&Operand) -> Option<bool>) -> Option<Choice> {
+    pub fn choice(
+        &self,
+        value: &Operand,
+        leaf: &dyn Fn(&Operand) -> Option<bool>,
+    ) -> Option<Choice> {
         self.follow(value, leaf, DEEPEST)
     }
 

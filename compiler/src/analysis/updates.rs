@@ -84,7 +84,8 @@ impl<'a> Updates<'a> {
             if !survey.free(stmt).iter().any(|var| self.tracked.contains(var)) {
                 continue;
             }
-            let own = |array: &Target| stmt.args.first().and_then(Operand::as_var) == Some(array.var);
+            let own =
+                |array: &Target| stmt.args.first().and_then(Operand::as_var) == Some(array.var);
             let is_counter = |value: &Operand| self.counter(value).is_some();
             match (&stmt.op, self.arrays.iter().position(own)) {
                 (Op::Assume, _) => continue,
@@ -94,7 +95,10 @@ impl<'a> Updates<'a> {
                     continue;
                 }
                 (Op::Update, Some(k)) if !is_tracked(&stmt.args[1]) => {
-                    stmt.args[2..].iter().all(|at| !is_tracked(at) || is_counter(at)).then_some(())?;
+                    stmt.args[2..]
+                        .iter()
+                        .all(|at| !is_tracked(at) || is_counter(at))
+                        .then_some(())?;
                     self.arrays[k].updates.push(stmt);
                 }
                 (Op::Prim(Prim::Select), None) => {}

@@ -7,7 +7,9 @@ use super::{
     Binary, Block, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value, by_short_rows,
 };
 use crate::options::Machine;
-use crate::tuning::{MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH};
+use crate::tuning::{
+    MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
 

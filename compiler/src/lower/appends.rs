@@ -59,7 +59,13 @@ impl<'a> InPlace<'a> {
         let blocks = writer.code.combine(Binary::Div, &(vectors + (size - 1)), &size.into());
         // On one lane, a step may write at a place that belongs to the next block.
         if lanes == 1 || writer.threads_for(site, &blocks, tiling.lanes).is_err() {
-            return self.run(writer, (site, tiling), (&Addr::default(), vectors, guess), first, true);
+            return self.run(
+                writer,
+                (site, tiling),
+                (&Addr::default(), vectors, guess),
+                first,
+                true,
+            );
         }
         // Row `k + 1` has what block `k` adds to each counter, and later the counters after it.
         let dims = [&blocks + 1, (first.len() as i64).into()];
@@ -70,7 +76,9 @@ impl<'a> InPlace<'a> {
             (0..first.len()).map(|k| this.code.load(&cell(row, k)).int().clone()).collect()
         };
         let put = |this: &mut Writer, row: &Addr, counts: &[Addr]| {
-            let store = |(k, count): (usize, &Addr)| this.code.store(&cell(row, k), &Val::Int(count.clone()));
+            let store = |(k, count): (usize, &Addr)| {
+                this.code.store(&cell(row, k), &Val::Int(count.clone()))
+            };
             counts.iter().enumerate().for_each(store);
             Ok(())
         };
@@ -109,7 +117,11 @@ impl<'a> InPlace<'a> {
             let counted = this.code.load(&written).int().clone() + &(&pass * &blocks);
             this.count_about(&counted, &blocks, 0.0, |this, k| {
                 let (before, added) = (get(this, &k), get(this, &(&k + 1)));
-                put(this, &(k + 1), &before.iter().zip(&added).map(|(a, b)| a + b).collect::<Vec<_>>())
+                put(
+                    this,
+                    &(k + 1),
+                    &before.iter().zip(&added).map(|(a, b)| a + b).collect::<Vec<_>>(),
+                )
             })
         })?;
         Ok(get(writer, &blocks))
@@ -148,17 +160,18 @@ impl<'a> InPlace<'a> {
         };
         // An update outside any branch waits until the conditions of its counter are computed.
         let waiting = std::cell::RefCell::new(Vec::new());
-        let store = |this: &mut Writer<'a, 's>, update: &'a Stmt, array: &Array, kept: Option<Value>| {
-            let counter = self.updates.counter(&update.args[2]).unwrap_or_default();
-            let (start, value) = (&counts[counter], this.operand(&update.args[1]));
-            match tiling.lanes {
-                1 => this.assign_one(&array.row(start), value.get(0)),
-                _ => {
-                    let kept = kept.unwrap_or_else(|| grows(this, counter));
-                    this.code.store_compressed(array, start, value.get(0), kept)
+        let store =
+            |this: &mut Writer<'a, 's>, update: &'a Stmt, array: &Array, kept: Option<Value>| {
+                let counter = self.updates.counter(&update.args[2]).unwrap_or_default();
+                let (start, value) = (&counts[counter], this.operand(&update.args[1]));
+                match tiling.lanes {
+                    1 => this.assign_one(&array.row(start), value.get(0)),
+                    _ => {
+                        let kept = kept.unwrap_or_else(|| grows(this, counter));
+                        this.code.store_compressed(array, start, value.get(0), kept)
+                    }
                 }
-            }
-        };
+            };
         let action = |this: &mut Writer<'a, 's>, update: &'a Stmt, array: &Array| {
             if tiling.lanes > 1 && this.code.tile.mask.is_none() {
                 waiting.borrow_mut().push((update, array.clone()));
@@ -167,8 +180,11 @@ impl<'a> InPlace<'a> {
             store(this, update, array, this.code.tile.mask)
         };
         writer.in_step(site, tiling, first, None, |this, indexes| {
-            self.at(this, indexes, &self.body().stmts, writes.then_some(&action))?;
-            waiting.take().iter().try_for_each(|(update, array)| store(this, update, array, None))?;
+            self.at(this, indexes, writes.then_some(&action))?;
+            waiting
+                .take()
+                .iter()
+                .try_for_each(|(update, array)| store(this, update, array, None))?;
             for (counter, (&slot, count)) in slots.iter().zip(&counts).enumerate() {
                 let kept = grows(this, counter);
                 let added = match tiling.lanes {

@@ -53,7 +53,10 @@ impl<'a> Writer<'a, '_> {
             .map(|&var| self.place_for(var, stmt))
             .collect::<Lowered<Vec<_>>>()?;
         if stmt.is_blank() {
-            return Ok(places.iter().map(|place| place.map(|array| array.clone().into())).collect());
+            return Ok(places
+                .iter()
+                .map(|place| place.map(|array| array.clone().into()))
+                .collect());
         }
         empty::unless_vast_and_empty(self, places.iter().map(|place| place.get(0)), |this| {
             match Strips::of(this, stmt, &places, &length) {

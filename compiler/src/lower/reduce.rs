@@ -43,7 +43,9 @@ impl<'a> Reduction<'a> {
         let site = writer.site(stmt);
         let obstacle = match self.operators(writer) {
             _ if writer.unit.options.strict_fp => Some("--strict-fp keeps its grouping"),
-            None if !ordered::is_possible(writer, stmt) => Some("its operator is not seen to commute"),
+            None if !ordered::is_possible(writer, stmt) => {
+                Some("its operator is not seen to commute")
+            }
             _ => (writer.code.tile.lanes > 1 || writer.is_short(stmt)).then_some("it is too short"),
         };
         let write = |this: &mut Writer<'a, 's>, choice| self.whole(this, &site, choice, &length);

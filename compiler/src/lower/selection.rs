@@ -47,20 +47,22 @@ impl<'a> Selecting<'a> {
             4 => (ScalarType::I32, ScalarType::I32),
             _ => (ScalarType::I64, ScalarType::I64),
         };
-        let advance = |this: &mut Writer<'a, 's>, tiling, first: Addr, limit: Option<&Addr>, mark, totals| {
-            this.in_tile(base, |this| {
-                this.in_step(site, tiling, &(first + start), limit, |this, indexes| {
-                    self.add_term(this, (indexes, base.copies), mark, totals)
+        let advance =
+            |this: &mut Writer<'a, 's>, tiling, first: Addr, limit: Option<&Addr>, mark, totals| {
+                this.in_tile(base, |this| {
+                    this.in_step(site, tiling, &(first + start), limit, |this, indexes| {
+                        self.add_term(this, (indexes, base.copies), mark, totals)
+                    })
                 })
-            })
-        };
+            };
         let mut totals = self.carried(&neutral);
         totals.push(Scalar::integer(narrow, -1).into());
         let whole = writer.code.combine(Binary::Div, count, &step.into());
         let tiled = Tile { lanes: tiling.lanes, copies: base.copies * tiling.copies, ..base };
         // Adding to a vector is cheaper than broadcasting the number again.
         let numbers = vector(narrow, tiling.lanes);
-        let (slot, [zero, one]) = (writer.code.slot(numbers), [0, 1].map(|n| writer.code.filled(numbers, n)));
+        let (slot, [zero, one]) =
+            (writer.code.slot(numbers), [0, 1].map(|n| writer.code.filled(numbers, n)));
         writer.code.push(lir::Stmt::Set(slot, zero));
         totals = writer.in_tile(tiled, |this| {
             carrying(this, &whole, UNKNOWN_TRIPS / step as f64, totals, &|this, k, totals| {
@@ -92,7 +94,8 @@ impl<'a> Selecting<'a> {
                 totals = pending.pop_front().unwrap_or_default();
             }
             let (done, end) = (&whole * step, start + count);
-            let rest = this.code.combine(Binary::Div, &(count - &done + (lanes - 1)), &lanes.into());
+            let rest =
+                this.code.combine(Binary::Div, &(count - &done + (lanes - 1)), &lanes.into());
             let limit = Some(&end).filter(|_| count.as_constant().is_none_or(|n| n % lanes != 0));
             totals = carrying(this, &rest, 0.5, totals, &|this, k, totals| {
                 let first = k * lanes + &done;
@@ -144,7 +147,12 @@ impl<'a> Selecting<'a> {
         Ok(next)
     }
 
-    fn join_by_position(&self, writer: &mut Writer<'a, '_>, a: &Totals, b: &Totals) -> Lowered<Totals> {
+    fn join_by_position(
+        &self,
+        writer: &mut Writer<'a, '_>,
+        a: &Totals,
+        b: &Totals,
+    ) -> Lowered<Totals> {
         let (last, copies) = (a.len() - 1, writer.code.tile.copies);
         let is_before = |copy| {
             writer.code.prim(Prim::Lt, &[a[last].get(copy).clone(), b[last].get(copy).clone()])

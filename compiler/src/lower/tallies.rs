@@ -4,9 +4,9 @@
 
 use super::code::Structured;
 use super::loops::Site;
-use super::scatters::Scatter;
+use super::pieces::Stretch;
 use super::updates::InPlace;
-use super::value::{Addr, Array, Copies, Val};
+use super::value::{Addr, Array, Val};
 use super::{Lowered, Tile, Writer};
 use crate::ir::{Operand, Stmt};
 use crate::lir::Binary;
@@ -16,7 +16,7 @@ use crate::tuning::{LEAST_TALLIED, MOST_PRIVATE_BINS, TALLIED_PER_BIN};
 /// Writes the loop by blocks if it turns out long enough, and else `plainly`. Each step adds `term`.
 pub fn write<'a, 's>(
     writer: &mut Writer<'a, 's>,
-    (scatter, in_place): (&Scatter<'a>, &InPlace<'a>),
+    in_place: &InPlace<'a>,
     (site, length): (&Site, &Addr),
     term: &Operand,
     plainly: &dyn Fn(&mut Writer<'a, 's>) -> Lowered<()>,
@@ -37,7 +37,9 @@ pub fn write<'a, 's>(
                     write: &dyn Fn(&mut Writer<'a, 's>, &Addr) -> Lowered<()>| {
         let site = Site { is_in_place: true, ..this.site_of_copy(to, from) };
         this.in_tile(Tile::scalar(false), |this| {
-            this.parallel_loop(&site, &bins, &|this, at| at.0.iter().try_for_each(|b| write(this, b)))
+            this.parallel_loop(&site, &bins, &|this, at| {
+                at.0.iter().try_for_each(|b| write(this, b))
+            })
         })
     };
     let by_blocks = |this: &mut Writer<'a, 's>| {
@@ -48,14 +50,14 @@ pub fn write<'a, 's>(
                 // With a base of its own, no step adds the offset of the block again.
                 let base = this.code.address(tallies.base, &(&k * &bins), private.bytes());
                 let (own, start) = (Array::dense(private, base, vec![bins.clone()], 1), k * &size);
-                let zero = Copies::from(Scalar::zero(private));
-                each_bin(this, (&own, &own), &|this, bin| this.assign_one(&own.row(bin), zero.get(0)))?;
+                let zero = Val::from(Scalar::zero(private));
+                each_bin(this, (&own, &own), &|this, bin| this.assign_one(&own.row(bin), &zero))?;
                 let count = this.code.combine(Binary::Min, &(length - &start), &size);
                 let tally = |this: &mut Writer<'a, 's>, update: &'a Stmt, _: &Array| {
                     let (bin, term) = (this.operand(&update.args[2]), this.operand(term));
                     add(this, &own.row(bin.get(0).int()), term.get(0))
                 };
-                scatter.stretch(this, (in_place, site), (&start, &count), &tally)
+                in_place.in_order(this, &Stretch::new(start.clone(), start + &count), &tally)
             })
         };
         this.threaded(site, &blocks, 1, range)

@@ -5,7 +5,7 @@
 use super::code::Structured;
 use super::loops::Site;
 use super::reduce::Totals;
-use super::scatters::Scatter;
+use super::scatters::is_scatter;
 use super::value::{Addr, Array, Copies, Val};
 use super::{Lowered, Tile, Writer, empty};
 use crate::analysis::updates::Updates;
@@ -22,10 +22,10 @@ pub struct InPlace<'a> {
     pub places: Vec<Array>,
 }
 
-enum Kind<'a> {
+enum Kind {
     Independent,
     Appending,
-    Scattering(Scatter<'a>),
+    Scattering,
 }
 
 /// What to do at an update, which is given with the place of its array.
@@ -48,10 +48,10 @@ pub fn write<'a>(writer: &mut Writer<'a, '_>, steps: &'a Stmt) -> Lowered<Option
     let (in_place, mut counts) = (InPlace { updates, places }, Vec::new());
     match kind {
         Kind::Independent => writer.parallel_loop(&site, &length, &|this, indexes| {
-            in_place.at(this, indexes, &steps.regions[0].stmts, Some(&assign))
+            in_place.at(this, indexes, Some(&assign))
         })?,
         Kind::Appending => counts = in_place.append(writer, site, &length)?,
-        Kind::Scattering(scatter) => scatter.write(writer, &in_place, site, &length)?,
+        Kind::Scattering => in_place.scatter(writer, &site, &length)?,
     }
     let mut last = vec![Copies::one(Val::Int(Addr::default())); steps.results.len()];
     for (array, place) in in_place.updates.arrays.iter().zip(in_place.places) {
@@ -63,7 +63,7 @@ pub fn write<'a>(writer: &mut Writer<'a, '_>, steps: &'a Stmt) -> Lowered<Option
     Ok(Some(last))
 }
 
-fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a>, Kind<'a>)> {
+fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a>, Kind)> {
     let is_free = writer.unit.options.level >= OptLevel::O2
         && writer.code.tile.is_single()
         && !writer.unit.memory.graph.prints(steps);
@@ -78,7 +78,8 @@ fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a
         () if !updates.arrays.iter().all(|array| stays(array.var)) => return None,
         () if updates.is_independent() => Kind::Independent,
         () if updates.is_appending(writer.active.function) => Kind::Appending,
-        () => Kind::Scattering(Scatter::of(writer, &updates)?),
+        () if is_scatter(writer, &updates) => Kind::Scattering,
+        () => return None,
     };
     Some((updates, kind))
 }
@@ -86,9 +87,8 @@ fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a
 /// Writes an update as a plain store.
 pub fn assign(writer: &mut Writer, update: &Stmt, array: &Array) -> Lowered<()> {
     let args = writer.operands(&update.args[1..]);
-    let place = |copy| {
-        array.at(&args[1..].iter().map(|at| at.get(copy).int().clone()).collect::<Vec<_>>())
-    };
+    let place =
+        |copy| array.at(&args[1..].iter().map(|at| at.get(copy).int().clone()).collect::<Vec<_>>());
     writer.assign(&(0..writer.code.tile.copies).map(place).collect(), &args[0])
 }
 
@@ -97,23 +97,22 @@ impl<'a> InPlace<'a> {
         &self.updates.steps.regions[0]
     }
 
-    /// Writes these statements of the steps at some indexes.
+    /// Writes the steps at some indexes.
     pub fn at<'s>(
         &self,
         writer: &mut Writer<'a, 's>,
         indexes: &Copies<Addr>,
-        stmts: impl IntoIterator<Item = &'a Stmt>,
         action: Option<Action<'_, 'a, 's>>,
     ) -> Lowered<()> {
         writer.bind(self.body().params[0], indexes.map(|index| Val::Int(index.clone())));
-        self.walk(writer, stmts, action)
+        self.walk(writer, &self.body().stmts, action)
     }
 
     /// Writes statements of a step, but for those that only pass the states on.
     fn walk<'s>(
         &self,
         writer: &mut Writer<'a, 's>,
-        stmts: impl IntoIterator<Item = &'a Stmt>,
+        stmts: &'a [Stmt],
         action: Option<Action<'_, 'a, 's>>,
     ) -> Lowered<()> {
         for stmt in stmts {

@@ -74,7 +74,8 @@ impl Contest {
 
         let mut like = |&var: &Var| function.fresh(function.ty(var).clone(), None);
         let wins = like(&self.joining[states.len()]);
-        let [left, right, both] = [(); 3].map(|()| states.iter().map(&mut like).collect::<Vec<_>>());
+        let [left, right, both] =
+            [(); 3].map(|()| states.iter().map(&mut like).collect::<Vec<_>>());
         let mut sides = function.operands(&[left[self.key], right[self.key]]);
         if !self.is_maximum {
             sides.reverse();

@@ -47,7 +47,8 @@ impl Wavefront {
         let distances = distances(function, &inner.regions[0], row)?;
         let farthest = distances.iter().flat_map(|[_, across]| across.map(i64::abs)).max()?;
         let rows = MOST_SKEWED_ROWS.min((SKEWING_BUDGET / inner.regions[0].size()) as i64);
-        let has_chain = distances.iter().any(|[down, across]| down[0] <= 0 && down[1] >= 0 && across[0] < 0);
+        let has_chain =
+            distances.iter().any(|[down, across]| down[0] <= 0 && down[1] >= 0 && across[0] < 0);
         (has_chain && farthest <= FARTHEST && rows > 1).then_some(Self { rows, lag: farthest + 1 })
     }
 

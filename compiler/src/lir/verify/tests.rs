@@ -120,6 +120,8 @@ fn elements_and_lanes_agree() {
     refuses_expr("bool should be boolx4", Bool, 1, Expr::Compare(Compare::Lt, FLOATS, FLOATS));
     refuses_expr("1 values should be 2", F64, 1, Expr::Math(Math::Pow, vec![WORK]));
     refuses_expr("f32x4 should be boolx4", Bool, 1, Expr::Any(FLOATS));
+    refuses_expr("f32x4 should be boolx4", I64, 1, Expr::CountLanes(FLOATS));
+    refuses_expr("boolx2 should be boolx4", F32, 4, Expr::Compress(FLOATS, MASK_OF_2));
     refuses_expr("i64 should be ptr", Pointer, 1, Expr::Offset { base: N, index: N, scale: 1 });
     refuses_stmt("i64 should be bool", Stmt::Repeat { body: Vec::new(), again: N });
     refuses_stmt(

@@ -9,13 +9,20 @@ impl Code {
     /// Writes the lanes that are `kept` into an array from `start` on, and nothing after them. Compressing in a
     /// register and storing under a mask is many times faster on some processors than one
     /// instruction for both.
-    pub fn store_compressed(&mut self, array: &Array, start: &Addr, val: &Val, kept: Value) -> Lowered<()> {
+    pub fn store_compressed(
+        &mut self,
+        array: &Array,
+        start: &Addr,
+        val: &Val,
+        kept: Value,
+    ) -> Lowered<()> {
         let (lanes, machine) = (self.tile.lanes, self.options.machine);
         let value = self.scalar(val, lanes);
         let own = self.ty(value).element;
         let element = if own.bits() < 32 { Element::I32 } else { own };
         let bytes = element.bytes() * self.ty(value).lanes;
-        let is_possible = machine.compresses(bytes) && (own == element || machine.has_cheap_masks());
+        let is_possible =
+            machine.compresses(bytes) && (own == element || machine.has_cheap_masks());
         is_possible.then_some(()).ok_or("this processor cannot compress its elements")?;
 
         let wide = self.convert(Conversion::Unsigned, value, element);

@@ -59,7 +59,7 @@ impl Code {
     }
 
     /// The `i32` that an `int` was converted from.
-    fn narrow(&self, value: Value) -> Option<Value> {
+    fn widened_from(&self, value: Value) -> Option<Value> {
         let &Expr::Convert(Conversion::Signed, from) = self.definition(value)? else { return None };
         (self.ty(from).element == Element::I32).then_some(from)
     }
@@ -68,7 +68,7 @@ impl Code {
     pub fn is_outside(&mut self, index: &Val, length: &Val, lanes: usize) -> Value {
         let index = self.scalar(index, lanes);
         // Subscripts that were 32 bits wide are compared so, in half as many registers.
-        if let Some(narrow) = self.narrow(index)
+        if let Some(narrow) = self.widened_from(index)
             && self.lanes(length) == 1
             && lanes > 1
         {
@@ -102,7 +102,7 @@ impl Code {
                 }
                 let lane = this.emit(INT, Expr::FirstLane(fails));
                 // If only a gather widens its subscripts, it can take them as they are.
-                let own = this.narrow(value).unwrap_or(value);
+                let own = this.widened_from(value).unwrap_or(value);
                 let shown = this.emit(Type { lanes: 1, ..this.ty(own) }, Expr::Extract(own, lane));
                 this.convert(Conversion::Signed, shown, Element::I64)
             };

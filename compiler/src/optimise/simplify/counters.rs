@@ -17,10 +17,17 @@ pub fn counters(old: &Stmt, new: &Stmt) -> Vec<(usize, Int)> {
 
 impl Simplifier<'_> {
     /// Assumes what holds of the counters among these states after so many steps.
-    pub(super) fn bound_counters(&mut self, counters: &[(usize, Int)], states: &[Var], steps: &Int) {
+    pub(super) fn bound_counters(
+        &mut self,
+        counters: &[(usize, Int)],
+        states: &[Var],
+        steps: &Int,
+    ) {
         for (position, first) in counters {
             let (count, most) = (Int::var(states[*position]), first + steps);
-            if self.facts.le(&Int::default(), steps) && self.facts.fits(first) && self.facts.fits(&most)
+            if self.facts.le(&Int::default(), steps)
+                && self.facts.fits(first)
+                && self.facts.fits(&most)
             {
                 self.facts.assume_le(first, &count);
                 self.facts.assume_le(&count, &most);
