@@ -67,6 +67,9 @@ pub const SLIDING_DEPTH: i64 = 4;
 pub const LONG_ROW_VECTORS: i64 = 4;
 /// If no loop in an iteration is longer, each lane had better take an iteration.
 pub const SHORT_ROW: i64 = 16;
+/// The same if each row goes through many dot products. Adding up a vector costs as much as four
+/// steps along one.
+pub const SHORT_DOTTED_ROW: i64 = 4 * SHORT_ROW;
 /// The most statements that get a second version for short rows.
 pub const MOST_DOUBLED: usize = 200;
 /// The most elements in a row that is transposed for a call, whose cache is not costed.
@@ -135,6 +138,8 @@ pub const MOST_INTERIOR_BOUNDS: usize = 4;
 pub const PEELING_BUDGET: usize = 300;
 /// From so many reads of each element on, a padded copy costs less than testing at each read.
 pub const FEWEST_PADDED_READS: i64 = 8;
+/// From so many windows over each inner sum on, storing that beats sharing it within a tile.
+pub const FEWEST_SHARING_WINDOWS: i64 = 5;
 
 // Loops in order.
 

@@ -9,7 +9,7 @@ mod fuse;
 mod hoist;
 mod interior;
 mod mirror;
-mod padding;
+mod operands;
 mod peel;
 mod recompute;
 mod selections;
@@ -45,7 +45,7 @@ const RESHAPINGS: [(&str, Reshaping); 10] = [
     ("duplicate", |f, context, has_changed| {
         duplicate::duplicate(f.clone(), context.graph, has_changed)
     }),
-    ("store padded", padding::store_padded),
+    ("store operands", operands::store_operands),
     ("split complex states", |f, _, has_changed| {
         complex_parts::split_states(f.clone(), has_changed)
     }),
@@ -56,8 +56,9 @@ const RESHAPINGS: [(&str, Reshaping); 10] = [
 ];
 
 /// Each runs once, when nothing is left to fuse, and leaves copies of code for `simplify` to specialise.
-const SPECIALISATIONS: [(&str, Reshaping); 3] = [
-    ("peel borders", peel::peel_borders),
+const SPECIALISATIONS: [(&str, Reshaping); 4] = [
+    ("peel outer loops", peel::peel_outer_loops),
+    ("peel inner loops", peel::peel_inner_loops),
     ("mirror triangles", mirror::mirror_triangles),
     ("mark interiors", interior::mark_interiors),
 ];
