@@ -58,6 +58,19 @@ def layer_norm(xp: Any, x: Any) -> Any:
     return (x - x.mean(axis=1, keepdims=True)) / xp.sqrt(x.var(axis=1, keepdims=True) + 1e-5)
 
 
+def peaks(xp: Any, x: Any) -> Any:
+    places = xp.flatnonzero((x[1:-1] > x[:-2]) & (x[1:-1] > x[2:])) + 1
+    return xp.pad(places, (0, len(x) - 2 - len(places)), constant_values=-1)
+
+
+def drawdown(xp: Any, x: Any) -> Any:
+    return (xp.maximum.accumulate(x) - x).max()
+
+
+def weighted_histogram(xp: Any, x: Any, weights: Any) -> Any:
+    return xp.bincount((x * 64).astype(int).clip(0, 63), weights, minlength=64)
+
+
 H, W = 1001, 1503
 IMAGE = dict(h=H, w=W)
 MATRIX = dict(m=H, n=W)
@@ -170,5 +183,33 @@ WORKLOADS = [
         6 * 901 * 901,
         dtype="float64",
         value_range=(0.0, 1.0),
+    ),
+    own(
+        "peaks",
+        dict(n=100003),
+        [(100005,), (100003,)],
+        peaks,
+        2 * 100003,
+        dtypes=("float32", "int32"),
+        without=("jax",),
+    ),
+    own(
+        "loudest",
+        dict(m=301, n=517),
+        [(301, 517), (301,)],
+        lambda xp, x: xp.abs(x).argmax(axis=1),
+        2 * 301 * 517,
+        dtypes=("float32", "int64"),
+    ),
+    own("drawdown", dict(n=100003), [(100003,), ()], drawdown, 3 * 100003, without=("jax",)),
+    own(
+        "weighted_histogram",
+        dict(n=100003),
+        [(100003,), (100003,), (64,)],
+        weighted_histogram,
+        2 * 100003,
+        value_range=(0.0, 1.0),
+        tolerance=1e-4,
+        without=("jax",),
     ),
 ]

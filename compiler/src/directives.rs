@@ -133,7 +133,10 @@ pub enum Question {
     Strips {
         row_bytes: Option<i64>,
     },
-    Split,
+    Split {
+        /// Whether the loop updates an array.
+        updates: bool,
+    },
     Panels {
         rows: Option<i64>,
         columns: Option<i64>,
@@ -236,7 +239,7 @@ impl Question {
             Self::Slide { .. } => Directive::Slide(false),
             Self::Jam { .. } => Directive::Jam(false),
             Self::Pack { .. } => Directive::Pack(false),
-            Self::Split => Directive::Split(None),
+            Self::Split { .. } => Directive::Split(None),
         }
     }
 

@@ -4,7 +4,8 @@
 //! operations from one iteration's slots to the next's, and pays for slots beyond the registers.
 
 use super::{
-    Binary, Block, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value, by_short_rows,
+    Binary, Block, Conversion, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value,
+    by_short_rows,
 };
 use crate::options::Machine;
 use crate::tuning::{
@@ -36,7 +37,10 @@ fn is_float(ty: Type) -> bool {
 }
 
 fn may_be_address(ty: Type, expr: &Expr) -> bool {
-    let mixes_bits = matches!(expr, Expr::Binary(Binary::Or | Binary::Xor | Binary::Shl, ..));
+    let mixes_bits = matches!(
+        expr,
+        Expr::Binary(Binary::Or | Binary::Xor | Binary::Shl | Binary::ShrUnsigned, ..)
+    );
     match ty.element {
         Element::Bool | Element::Pointer => true,
         Element::I64 => !mixes_bits,
@@ -164,6 +168,13 @@ impl CostModel<'_> {
             Expr::Compress(..) => load.shuffles += 1.0,
             Expr::CountLanes(_) => load.arithmetic += 0.5,
             Expr::Allocate(_) | Expr::AllocatedSince(_) => load.serial += 3.0,
+            // A scalar of these takes a float unit, whatever its own type. Saturation takes tests.
+            Expr::Compare(_, a, _) if ty.lanes == 1 && is_float(self.ty(*a)) => {
+                load.arithmetic += 0.5
+            }
+            Expr::Convert(how, a) if ty.lanes == 1 && is_float(self.ty(*a)) && !is_float(ty) => {
+                load.arithmetic += if *how == Conversion::Bits { 0.5 } else { 2.5 }
+            }
             // Most of these become addressing modes, which no hash or narrow integer can.
             _ if ty.lanes == 1 && may_be_address(ty, expr) => load.serial += 0.05,
             _ if ty.lanes == 1 && !is_float(ty) => load.arithmetic += 0.25,

@@ -46,7 +46,8 @@ impl<'a> Fission<'a> {
             Directive::Split(Some(block)) => self.write(writer, whole, block as i64, rounds),
             _ => rounds(writer, whole, &|_, _| {}),
         };
-        let (place, question) = (writer.place(writer.label(self.stmt)), Question::Split);
+        let place = writer.place(writer.label(self.stmt));
+        let question = Question::Split { updates: writer.unit.memory.graph.updates(self.stmt) };
         let trial =
             |writer: &mut Writer<'a, 's>, directive| writer.try_nest(|this| write(this, directive));
         let answer = writer.ask_trying(&place, Some(self.stmt.span), question, &trial);

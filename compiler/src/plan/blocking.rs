@@ -3,8 +3,8 @@
 use crate::directives::{Answer, Directive, Trial};
 use crate::options::Machine;
 use crate::tuning::{
-    BLOCKING_MARGIN, DYNAMIC_BLOCKING_MARGIN, FEWEST_ROWS, SPLIT_BLOCK, SPLIT_MARGIN, STRIP_BYTES,
-    UNKNOWN_LENGTH,
+    BLOCKING_MARGIN, DYNAMIC_BLOCKING_MARGIN, FEWEST_ROWS, SCATTER_SPLIT_MARGIN, SPLIT_BLOCK,
+    SPLIT_MARGIN, STRIP_BYTES, UNKNOWN_LENGTH,
 };
 
 pub fn strips(row_bytes: Option<i64>, trial: Trial) -> Answer {
@@ -37,8 +37,9 @@ pub fn panels(
     cheaper(Directive::Panels(Some(width)), Directive::Panels(None), margin, trial)
 }
 
-pub fn split(trial: Trial) -> Answer {
-    cheaper(Directive::Split(Some(SPLIT_BLOCK)), Directive::Split(None), SPLIT_MARGIN, trial)
+pub fn split(updates: bool, trial: Trial) -> Answer {
+    let margin = if updates { SCATTER_SPLIT_MARGIN } else { SPLIT_MARGIN };
+    cheaper(Directive::Split(Some(SPLIT_BLOCK)), Directive::Split(None), margin, trial)
 }
 
 fn cheaper(blocked: Directive, plain: Directive, margin: f64, trial: Trial) -> Answer {

@@ -62,7 +62,7 @@ pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
         Question::Tile { .. }
         | Question::Strips { .. }
         | Question::Panels { .. }
-        | Question::Split => question.plain(),
+        | Question::Split { .. } => question.plain(),
     };
     Answer { directive, reason: None }
 }

@@ -17,6 +17,8 @@ pub(super) const RULES: &[Rule<Elements>] = &[
     (2, update_slice),
     (2, histogram),
     (1, sort),
+    (3, super::selections::appended),
+    (2, super::selections::rewritten),
     (3, listed),
     (2, recursion),
     (20, |_, goal, _| {

@@ -20,6 +20,7 @@ mod leaves;
 mod library;
 mod reductions;
 mod scalars;
+mod selections;
 mod tables;
 mod transforms;
 mod views;

@@ -4,8 +4,15 @@ use super::{EXACT, Generator, Rule};
 use crate::program::{BOOL, INT, Kind, Size, SizeVar, Term, Type, literal, size_text};
 use lsz_runtime::Element;
 
-pub(super) const RULES: &[Rule<Element>] =
-    &[(8, sum), (5, dot), (1, product), (3, extreme), (3, position), (8, quantifier)];
+pub(super) const RULES: &[Rule<Element>] = &[
+    (8, sum),
+    (5, dot),
+    (1, product),
+    (3, extreme),
+    (3, position),
+    (4, super::selections::best),
+    (8, quantifier),
+];
 
 fn numbers(g: &mut Generator, element: Element) -> Option<(Size, Type)> {
     let length = g.size();
@@ -45,7 +52,7 @@ fn product(g: &mut Generator, &element: &Element, fuel: u32) -> Option<Term> {
     ))
 }
 
-fn ordered(g: &mut Generator, element: Element) -> Option<Type> {
+pub(super) fn ordered(g: &mut Generator, element: Element) -> Option<Type> {
     let (length, ty) = numbers(g, element).filter(|_| Kind::of(element).is_real())?;
     g.is_positive(&length).then_some(ty)
 }

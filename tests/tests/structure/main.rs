@@ -4,6 +4,7 @@ mod fft;
 mod listings;
 mod optimiser;
 mod schedules;
+mod selecting;
 
 use lsz_tests::Scratch;
 
