@@ -46,6 +46,7 @@ mod tallies;
 mod tests;
 mod updates;
 mod value;
+mod windows;
 mod writer;
 
 pub use notes::{Decision, Note};
