@@ -37,11 +37,7 @@ impl Machine {
 
     /// Whether it can compress a vector of so many bytes: AVX-512 can, and AVX2 by a permutation.
     pub fn compresses(self, bytes: usize) -> bool {
-        match self.vector_bytes {
-            64 => (16..=64).contains(&bytes),
-            32 => self.has_fma && bytes == 32,
-            _ => false,
-        }
+        self.vector_bytes >= 32 && self.has_fma && (16..=self.vector_bytes).contains(&bytes)
     }
 
     /// Whether it multiplies so many bytes of floats by powers of two at once, as AVX-512 does.

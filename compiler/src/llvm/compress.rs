@@ -18,7 +18,11 @@ impl<'c> Emitter<'_, 'c> {
             // Merging into the operand itself avoids a false dependence on another register.
             return self.call_intrinsic("llvm.x86.avx512.mask.compress", &[value, value, mask]);
         }
-        let owners: Vec<_> = (0..WORDS).map(|word| (word * ty.lanes / WORDS) as u32).collect();
+        // Half a register is taken twice over, and the first half of the result is kept.
+        let (own, each) = (ty.lanes as u32, ty.element.bits() / 32);
+        let filled: Vec<_> = (0..WORDS as u32 / each).map(|lane| lane % own).collect();
+        let value = self.shuffle(value, value, &filled)?;
+        let owners: Vec<_> = (0..WORDS as u32).map(|word| word / each % own).collect();
         let bits = self.mask_bits(self.shuffle(mask, mask, &owners)?)?;
         let row = builder.build_int_z_extend(bits, context.i64_type(), "")?;
         let row = self.offset(self.kept_lanes(), row, WORDS)?;
@@ -29,7 +33,8 @@ impl<'c> Emitter<'_, 'c> {
         let picks = builder.build_int_z_extend(picks.into_vector_value(), words, "")?;
         let operands = [builder.build_bit_cast(value, words, "")?, picks.into()];
         let permuted = self.call(self.intrinsic("llvm.x86.avx2.permd", &[])?, &operands)?;
-        Ok(builder.build_bit_cast(permuted, value.get_type(), "")?)
+        let permuted = builder.build_bit_cast(permuted, value.get_type(), "")?;
+        self.shuffle(permuted, permuted, &filled[..ty.lanes])
     }
 
     /// For each mask of eight bits, the numbers of the lanes that are on.

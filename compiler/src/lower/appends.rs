@@ -8,6 +8,7 @@ use super::selection::outcome;
 use super::updates::{InPlace, ONE_COPY};
 use super::value::{Addr, Array, Val};
 use super::{Lowered, Writer};
+use crate::analysis::work::Body;
 use crate::directives::Tiling;
 use crate::ir::Stmt;
 use crate::lir::{self, Binary, Conversion, Element, Expr, Slot, Value};
@@ -22,9 +23,9 @@ impl<'a> InPlace<'a> {
         mut site: Site,
         length: &Addr,
     ) -> Lowered<Vec<Addr>> {
-        let widest = self.places.iter().map(|place| place.scalar.bytes()).max().unwrap_or(0);
-        // Narrow elements are compressed as 32 bits, and the counter is a chain that no copy hides.
-        site.body.widest = site.body.widest.max(widest).max(size_of::<u32>());
+        // The counters stay out of the lanes, and narrow elements are compressed as 32 bits.
+        let alone = Stmt { results: Vec::new(), ..self.updates.steps.clone() };
+        site.body.widest = Body::of(writer.active.function, &alone).widest.max(size_of::<u32>());
         site.body.has_chain = false;
         let args = &self.updates.steps.args[1..];
         let first = |position: usize| writer.poly(args[position].int()).get(0).clone();

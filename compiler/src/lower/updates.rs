@@ -2,17 +2,19 @@
 //!
 //! Independent steps are a parallel loop. `appends.rs` and `scatters.rs` write the other kinds.
 
-use super::code::Structured;
+use super::code::{POINTER, Structured};
 use super::loops::Site;
 use super::reduce::Totals;
 use super::scatters::is_scatter;
 use super::value::{Addr, Array, Copies, Val};
 use super::{Lowered, Tile, Writer, empty};
+use crate::analysis::speculation::is_speculable;
 use crate::analysis::updates::Updates;
 use crate::directives::Refusal;
 use crate::ir::{Op, Region, Stmt};
-use crate::lir::{Binary, Unary};
+use crate::lir::{Binary, Conversion, Element, Expr, Unary, Value};
 use crate::options::OptLevel;
+use crate::tuning::SHORT_BODY;
 
 pub const ONE_COPY: Refusal = "the copies of a tile cannot update an array in step";
 
@@ -142,6 +144,14 @@ impl<'a> InPlace<'a> {
         let condition = writer.code.scalar(&condition, writer.code.tile.lanes);
         let sides = [condition, writer.code.unary(Unary::Not, condition)];
         for (side, taken) in stmt.regions.iter().zip(sides).filter(|(r, _)| !r.stmts.is_empty()) {
+            if let Some(action) = action.filter(|_| self.is_branch_free(writer, side)) {
+                let guarded = |this: &mut Writer<'a, 's>, update: &'a Stmt, array: &Array| {
+                    let array = or_nowhere(this, array, taken);
+                    action(this, update, &array)
+                };
+                self.walk(writer, &side.stmts, Some(&guarded))?;
+                continue;
+            }
             let taken = writer.code.masked(taken);
             let mask = (writer.code.tile.lanes > 1).then_some(taken);
             let any = writer.code.any(taken);
@@ -150,5 +160,35 @@ impl<'a> InPlace<'a> {
             })?;
         }
         Ok(())
+    }
+
+    /// Whether one lane had better run a side of a branch at every step. No processor can predict
+    /// which elements a loop appends.
+    fn is_branch_free(&self, writer: &Writer, side: &Region) -> bool {
+        let (survey, function) = (writer.active.survey, writer.active.function);
+        let is_store =
+            |stmt: &Stmt| stmt.op == Op::Update && function.array(&stmt.args[1]).is_none();
+        let is_light = |stmt: &Stmt| writer.unit.estimates.weight(stmt).is_some_and(|w| w <= 1);
+        let others = || side.stmts.iter().filter(|stmt| !is_store(stmt)).cloned().collect();
+        writer.code.tile.lanes == 1
+            && !self.updates.counters.is_empty()
+            && side.stmts.len() <= SHORT_BODY
+            && side.stmts.iter().all(is_light)
+            && is_speculable(survey, &Region::new(Vec::new(), others(), Vec::new()))
+    }
+}
+
+/// An array of one dimension if a condition holds, and else one spare element for every subscript.
+fn or_nowhere(writer: &mut Writer, array: &Array, holds: Value) -> Array {
+    let code = &mut writer.code;
+    let own = code.address(array.base, &array.offset, array.scalar.bytes());
+    let spare = code.emit(POINTER, Expr::Stack(array.scalar.bytes()));
+    let moves = Addr::var(code.convert(Conversion::Unsigned, holds, Element::I64));
+    let strides = vec![moves * &array.strides[0]];
+    Array {
+        base: code.select(holds, own, spare),
+        offset: Addr::default(),
+        strides,
+        ..array.clone()
     }
 }

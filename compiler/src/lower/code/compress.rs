@@ -1,13 +1,13 @@
 //! Stores the lanes that a mask keeps, one after another.
 
 use super::{Code, INT, Structured, Tile};
-use crate::lir::{Conversion, Element, Expr, Value};
+use crate::lir::{Compare, Conversion, Element, Expr, Value};
 use crate::lower::Lowered;
 use crate::lower::value::{Addr, Array, Val, parts};
 
 impl Code {
-    /// Writes the lanes that are `kept` into an array from `start` on, and nothing after them. Compressing in a
-    /// register and storing under a mask is many times faster on some processors than one
+    /// Writes the lanes that are `kept` into an array from `start` on, and nothing after them. On some
+    /// processors, to compress in a register and store under a mask is many times faster than one
     /// instruction for both.
     pub fn store_compressed(
         &mut self,
@@ -31,7 +31,7 @@ impl Code {
         let packed = match own {
             Element::Bool => {
                 let zero = self.filled(self.ty(packed), 0);
-                self.compare(crate::lir::Compare::Ne, packed, zero)
+                self.compare(Compare::Ne, packed, zero)
             }
             _ => self.convert(Conversion::Unsigned, packed, own),
         };
