@@ -134,8 +134,8 @@ pub enum Question {
         row_bytes: Option<i64>,
     },
     Split {
-        /// Whether the loop updates an array.
-        updates: bool,
+        /// Whether the loop updates an array at subscripts from data.
+        is_scatter: bool,
     },
     Panels {
         rows: Option<i64>,

@@ -153,7 +153,7 @@ pub const SKEWING_BUDGET: usize = 160;
 pub const SPLIT_BLOCK: usize = 512;
 /// Splitting a loop must save this much, as a short one only pays for it.
 pub const SPLIT_MARGIN: f64 = 0.8;
-/// A loop of updates gains more than the model sees. With its subscripts known early, more of its
+/// A loop that scatters gains more than the model sees. With its subscripts known early, more of its
 /// misses overlap. And LLVM turns a scalar select that feeds an address into a branch on data.
 pub const SCATTER_SPLIT_MARGIN: f64 = 1.5;
 

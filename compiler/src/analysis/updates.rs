@@ -148,6 +148,13 @@ impl<'a> Updates<'a> {
         self.counters.is_empty() && self.arrays.iter().all(is_apart)
     }
 
+    /// Whether the place of some update is computed in each step, as from data.
+    pub fn is_irregular(&self) -> bool {
+        let index = self.steps.regions[0].params[0];
+        let updates = self.arrays.iter().flat_map(|array| &array.updates);
+        updates.flat_map(|update| &update.args[2..]).any(|at| at.int().vars().any(|v| v > index))
+    }
+
     /// Whether each array is only written, at a counter that then grows. It may also be written
     /// where the counter does not grow, if the next step always writes over that.
     pub fn is_appending(&self, function: &Function) -> bool {

@@ -18,6 +18,7 @@ use crate::options::OptLevel;
 pub struct Fission<'a> {
     stmt: &'a Stmt,
     ahead: Ahead<'a>,
+    is_scatter: bool,
 }
 
 /// Writes the rounds of a stretch in order, and runs the given code first in each.
@@ -33,7 +34,12 @@ impl<'a> Fission<'a> {
             !stmt.regions[0].any(&mut |each| matches!(each.op, Op::Steps | Op::Build | Op::Call(_)))
         };
         (is_hot && is_innermost()).then_some(())?;
-        Some(Self { stmt, ahead: ahead(writer.active.survey, &writer.unit.memory.graph, stmt)? })
+        let ahead = ahead(writer.active.survey, &writer.unit.memory.graph, stmt)?;
+        Some(Self { stmt, ahead, is_scatter: false })
+    }
+
+    pub fn for_scatter(self) -> Self {
+        Self { is_scatter: true, ..self }
     }
 
     pub fn write_as_planned<'s>(
@@ -47,7 +53,7 @@ impl<'a> Fission<'a> {
             _ => rounds(writer, whole, &|_, _| {}),
         };
         let place = writer.place(writer.label(self.stmt));
-        let question = Question::Split { updates: writer.unit.memory.graph.updates(self.stmt) };
+        let question = Question::Split { is_scatter: self.is_scatter };
         let trial =
             |writer: &mut Writer<'a, 's>, directive| writer.try_nest(|this| write(this, directive));
         let answer = writer.ask_trying(&place, Some(self.stmt.span), question, &trial);
@@ -61,7 +67,7 @@ impl<'a> Fission<'a> {
         block: i64,
         rounds: Rounds<'_, 'a, 's>,
     ) -> Lowered<()> {
-        let (Self { stmt, ahead }, length) = (self, whole.length());
+        let (Self { stmt, ahead, .. }, length) = (self, whole.length());
         writer.note(
             stmt.regions[0].params[0],
             stmt.span,
@@ -111,7 +117,7 @@ impl<'a> Fission<'a> {
         stretch: &Stretch,
         buffers: &[Array],
     ) -> Lowered<()> {
-        let Self { stmt, ahead } = self;
+        let Self { stmt, ahead, .. } = self;
         let alone =
             Region::new(Vec::new(), ahead.stmts.iter().copied().cloned().collect(), Vec::new());
         let alone =

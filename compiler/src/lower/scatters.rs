@@ -13,11 +13,12 @@ use crate::ir::{Op, Stmt};
 use crate::lir::Binary;
 use crate::tuning::{LIGHT_ELEMENT, SHORTEST_SCATTER, UNROLLED_UPDATES};
 
-/// Whether a loop is long, and updates single elements with no loop inside it.
+/// Whether a loop is long, and updates single elements at irregular places with no loop inside it.
 pub fn is_scatter(writer: &Writer, updates: &Updates) -> bool {
     let (steps, function) = (updates.steps, writer.active.function);
     let is_nested = |each: &Stmt| matches!(each.op, Op::Build | Op::Steps | Op::Loop | Op::Call(_));
     updates.counters.is_empty()
+        && updates.is_irregular()
         && !writer.code.tile.is_cold
         && steps.args[0].int().as_constant().is_none_or(|length| length >= SHORTEST_SCATTER)
         && !updates.arrays.iter().any(|array| array.has_rows(function))
@@ -71,7 +72,7 @@ impl<'a> InPlace<'a> {
             this.count_about(&(groups * size + &stretch.start), &stretch.end, 1.0, step)
         };
         match Fission::of(writer, self.updates.steps) {
-            Some(fission) => fission.write_as_planned(writer, stretch, &rounds),
+            Some(fission) => fission.for_scatter().write_as_planned(writer, stretch, &rounds),
             None => rounds(writer, stretch, &|_, _| {}),
         }
     }

@@ -37,8 +37,8 @@ pub fn panels(
     cheaper(Directive::Panels(Some(width)), Directive::Panels(None), margin, trial)
 }
 
-pub fn split(updates: bool, trial: Trial) -> Answer {
-    let margin = if updates { SCATTER_SPLIT_MARGIN } else { SPLIT_MARGIN };
+pub fn split(is_scatter: bool, trial: Trial) -> Answer {
+    let margin = if is_scatter { SCATTER_SPLIT_MARGIN } else { SPLIT_MARGIN };
     cheaper(Directive::Split(Some(SPLIT_BLOCK)), Directive::Split(None), margin, trial)
 }
 

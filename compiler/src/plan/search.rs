@@ -93,7 +93,7 @@ impl<'g> Search<'g> {
                     .search(trial)
             }
             Question::Strips { row_bytes } => blocking::strips(row_bytes, trial),
-            Question::Split { updates } => blocking::split(updates, trial),
+            Question::Split { is_scatter } => blocking::split(is_scatter, trial),
             Question::Panels { rows, columns, widest } => {
                 blocking::panels(self.machine, [rows, columns], widest, trial)
             }

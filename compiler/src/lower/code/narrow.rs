@@ -93,7 +93,10 @@ impl Code {
         let range = self.range_of(expr).filter(|&range| is_narrow(range))?;
         let narrow = match *expr {
             Expr::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
-                let (a, b) = (self.saturated(a, range, DEEPEST_CLAMP)?, self.saturated(b, range, DEEPEST_CLAMP)?);
+                let (a, b) = (
+                    self.saturated(a, range, DEEPEST_CLAMP)?,
+                    self.saturated(b, range, DEEPEST_CLAMP)?,
+                );
                 self.binary(op, a, b)
             }
             Expr::Binary(op, a, b) => {
@@ -156,7 +159,8 @@ impl Code {
                 Some(self.truncated(from, range))
             }
             Expr::Binary(op @ (Binary::Min | Binary::Max), a, b) if depth > 0 => {
-                let (a, b) = (self.saturated(a, range, depth - 1)?, self.saturated(b, range, depth - 1)?);
+                let (a, b) =
+                    (self.saturated(a, range, depth - 1)?, self.saturated(b, range, depth - 1)?);
                 Some(self.binary(op, a, b))
             }
             _ => None,
