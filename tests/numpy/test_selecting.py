@@ -88,6 +88,12 @@ class Selecting(ModuleTest):
             self.same("extremes_f32", np.arange(n, dtype=np.float32), n - 1, 0)
             self.same("extremes_i8", np.zeros(n, np.int8), 0, 0)
 
+    def test_sorting_what_is_in_order_but_for_one_element(self):
+        for n in LENGTHS:
+            for shift in (-1, 0, 1):
+                x = np.roll(np.arange(n, dtype=np.int32), shift)
+                self.same("sort_i32", x, np.arange(n), np.argsort(x))
+
     def test_operators_that_do_not_commute(self):
         for n in LENGTHS:
             x = self.data(n, np.int32)
