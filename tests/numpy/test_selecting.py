@@ -8,9 +8,7 @@ import numpy as np
 from library import ModuleTest
 
 LENGTHS = (1, 2, 15, 16, 17, 33, 96, 97, 129, 1025, 16385, 65537, 300_007)
-TYPES = dict(
-    f32=np.float32, f64=np.float64, i8=np.int8, u16=np.uint16, i32=np.int32, u64=np.uint64
-)
+TYPES = dict(f32=np.float32, f64=np.float64, i8=np.int8, u16=np.uint16, i32=np.int32, u64=np.uint64)
 
 FOR_EACH_TYPE = """
 entry run_extremes_T (x : [n]T) = (argmax x, argmin x)
