@@ -32,6 +32,9 @@ pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
 pub const CHAIN_SLACK: f64 = 1.6;
 /// The operations that it can hold while they wait, which bounds that overlap.
 pub const REORDER_WINDOW: f64 = 128.0;
+/// What logic on AVX-512's masks adds to a chain. The `and` of two comparisons becomes one under the
+/// mask of the other, so they run in turn, and each passes slowly to the mask registers.
+pub const MASK_LOGIC_LATENCY: f64 = 12.0;
 /// The bytes of a cache line.
 pub const LINE_BYTES: i64 = 64;
 /// Addresses that differ by a multiple of this fall in the same set of the nearest cache.
@@ -114,6 +117,18 @@ pub const UPDATING_CALLEE: usize = 400;
 pub const FEWEST_BATCHED: usize = 4;
 /// The most loops that the unfolded levels of a recursion may leave unfused, as each is compiled.
 pub const MOST_UNFOLDED_LOOPS: usize = 40;
+// Loops that scatter.
+
+/// So many steps of a short loop of updates make one round, which hides its counter and its branch.
+pub const UNROLLED_UPDATES: i64 = 8;
+/// With fewer steps, the code of such a round is not repaid.
+pub const SHORTEST_SCATTER: i64 = 8 * UNROLLED_UPDATES;
+/// A block with a private tally has so many steps for each bin, to repay clearing and summing that,
+/// and at least so many in all, to repay a thread.
+pub const TALLIED_PER_BIN: i64 = 64;
+pub const LEAST_TALLIED: i64 = 128 << 10;
+/// A larger tally fits no cache, and its blocks might count beyond 32 bits.
+pub const MOST_PRIVATE_BINS: i64 = 1 << 20;
 
 // Borders.
 
@@ -147,6 +162,9 @@ pub const SKEWING_BUDGET: usize = 160;
 pub const SPLIT_BLOCK: usize = 512;
 /// Splitting a loop must save this much, as a short one only pays for it.
 pub const SPLIT_MARGIN: f64 = 0.8;
+/// A loop that scatters gains more than the model sees. With its subscripts known early, more of its
+/// misses overlap. And LLVM turns a scalar select that feeds an address into a branch on data.
+pub const SCATTER_SPLIT_MARGIN: f64 = 1.5;
 
 // Threads.
 
@@ -158,6 +176,11 @@ pub const ENOUGH_PIECES: i64 = 16;
 pub const HEAVY_BLOCK_TILES: i64 = 16;
 /// The block of a threaded scan. Up to twice this, one pass on one thread is the faster.
 pub const SCAN_BLOCK: i64 = 64 << 10;
+/// The terms in each lane of a block that is searched for its best. Such lanes are slow to join, and
+/// there is no rounding to limit. The number of a step must fit in 16 bits.
+pub const SELECTION_BLOCK: i64 = 4 << 10;
+/// The steps in a block of a threaded loop that appends. Fewer would not repay a thread.
+pub const APPENDED_BLOCK: i64 = 16 << 10;
 
 // Caches.
 

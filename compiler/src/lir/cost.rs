@@ -4,10 +4,13 @@
 //! operations from one iteration's slots to the next's, and pays for slots beyond the registers.
 
 use super::{
-    Binary, Block, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value, by_short_rows,
+    Binary, Block, Conversion, Element, Expr, Function, FunctionId, Stmt, Type, Unary, Value,
+    by_short_rows,
 };
 use crate::options::Machine;
-use crate::tuning::{CHAIN_SLACK, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH};
+use crate::tuning::{
+    CHAIN_SLACK, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH,
+};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
 
@@ -34,7 +37,10 @@ fn is_float(ty: Type) -> bool {
 }
 
 fn may_be_address(ty: Type, expr: &Expr) -> bool {
-    let mixes_bits = matches!(expr, Expr::Binary(Binary::Or | Binary::Xor | Binary::Shl, ..));
+    let mixes_bits = matches!(
+        expr,
+        Expr::Binary(Binary::Or | Binary::Xor | Binary::Shl | Binary::ShrUnsigned, ..)
+    );
     match ty.element {
         Element::Bool | Element::Pointer => true,
         Element::I64 => !mixes_bits,
@@ -141,6 +147,8 @@ impl CostModel<'_> {
             | Expr::Mark
             | Expr::Offset { .. } => {}
             Expr::Unary(Unary::Neg, _) if is_float(ty) => {}
+            // These are part of a comparison or a select.
+            Expr::Unary(Unary::Not, _) if ty.element == Element::Bool && ty.lanes > 1 => {}
             Expr::Binary(Binary::Div, ..) | Expr::Unary(Unary::Sqrt, _) if is_float(ty) => {
                 load.arithmetic += 5.0 * registers
             }
@@ -157,7 +165,16 @@ impl CostModel<'_> {
             // A broadcast is part of its load.
             Expr::Shuffle(from, ..) if self.ty(*from).lanes <= 2 && ty.lanes > 2 => {}
             Expr::Shuffle(..) | Expr::Extract(..) => load.shuffles += 0.5 * registers,
+            Expr::Compress(..) => load.shuffles += 1.0,
+            Expr::CountLanes(_) => load.arithmetic += 0.5,
             Expr::Allocate(_) | Expr::AllocatedSince(_) => load.serial += 3.0,
+            // A scalar of these takes a float unit, whatever its own type. Saturation takes tests.
+            Expr::Compare(_, a, _) if ty.lanes == 1 && is_float(self.ty(*a)) => {
+                load.arithmetic += 0.5
+            }
+            Expr::Convert(how, a) if ty.lanes == 1 && is_float(self.ty(*a)) && !is_float(ty) => {
+                load.arithmetic += if *how == Conversion::Bits { 0.5 } else { 2.5 }
+            }
             // Most of these become addressing modes, which no hash or narrow integer can.
             _ if ty.lanes == 1 && may_be_address(ty, expr) => load.serial += 0.05,
             _ if ty.lanes == 1 && !is_float(ty) => load.arithmetic += 0.25,
@@ -185,7 +202,7 @@ impl CostModel<'_> {
                             .map(|&time| time.max(start.unwrap_or(0.0)))
                             .or(start);
                     });
-                    let latency = self.latency(*value, expr);
+                    let latency = self.latency(*value, expr) + self.mask_delay(*value, expr);
                     ready.extend(start.map(|start| (*value, start + latency)));
                 }
                 Stmt::Set(_, value) => {
@@ -216,6 +233,12 @@ impl CostModel<'_> {
             _ if is_float(self.ty(value)) => 4.0,
             _ => 1.0,
         }
+    }
+
+    fn mask_delay(&self, value: Value, expr: &Expr) -> f64 {
+        let Type { element, lanes } = self.ty(value);
+        let joins_masks = element == Element::Bool && lanes > 1 && matches!(expr, Expr::Binary(..));
+        if joins_masks && self.machine.has_cheap_masks() { MASK_LOGIC_LATENCY } else { 0.0 }
     }
 
     /// The longest chain of operations on vectors in straight-line code.

@@ -13,6 +13,7 @@ mod mirror;
 mod operands;
 mod peel;
 mod recompute;
+mod selections;
 mod sibling_maps;
 mod siblings;
 mod simplify;
@@ -34,9 +35,10 @@ const MOST_ROUNDS: usize = 24;
 type Reshaping = fn(&Function, &Context, &mut bool) -> Function;
 
 /// Each waits until fusion and those before it have nothing left to do.
-const RESHAPINGS: [(&str, Reshaping); 9] = [
+const RESHAPINGS: [(&str, Reshaping); 10] = [
     ("hoist", hoist::hoist),
     ("free folds", folds::free_folds),
+    ("free selections", selections::free_selections),
     ("loosen states", |f, _, has_changed| states::loosen_states(f.clone(), has_changed)),
     ("recompute", |f, context, has_changed| {
         recompute::recompute(f.clone(), context.graph, has_changed)

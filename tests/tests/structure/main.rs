@@ -5,6 +5,7 @@ mod listings;
 mod optimiser;
 mod recursions;
 mod schedules;
+mod selecting;
 
 use lsz_tests::Scratch;
 

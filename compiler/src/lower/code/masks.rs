@@ -58,9 +58,27 @@ impl Code {
         if self.ty(mask).lanes == 1 { mask } else { self.emit(super::BOOL, Expr::Any(mask)) }
     }
 
+    /// The `i32` that an `int` was converted from.
+    fn widened_from(&self, value: Value) -> Option<Value> {
+        let &Expr::Convert(Conversion::Signed, from) = self.definition(value)? else { return None };
+        (self.ty(from).element == Element::I32).then_some(from)
+    }
+
     /// Whether an index is out of bounds. The length may be negative, as that of an index type may.
     pub fn is_outside(&mut self, index: &Val, length: &Val, lanes: usize) -> Value {
-        let (index, length) = (self.scalar(index, lanes), self.scalar(length, lanes));
+        let index = self.scalar(index, lanes);
+        // Subscripts that were 32 bits wide are compared so, in half as many registers.
+        if let Some(narrow) = self.widened_from(index)
+            && self.lanes(length) == 1
+            && lanes > 1
+        {
+            let length = self.combine(Binary::Max, length.int(), &Addr::default());
+            let length = self.combine(Binary::Min, &length, &(1 << 31).into());
+            let length = self.scalar(&Val::Int(length), lanes);
+            let length = self.convert(Conversion::Unsigned, length, Element::I32);
+            return self.compare(Compare::LeUnsigned, length, narrow);
+        }
+        let length = self.scalar(length, lanes);
         let zero = self.filled(Type { lanes, ..INT }, 0);
         let length = self.binary(Binary::Max, length, zero);
         self.compare(Compare::LeUnsigned, length, index)
@@ -83,7 +101,10 @@ impl Code {
                     return value;
                 }
                 let lane = this.emit(INT, Expr::FirstLane(fails));
-                this.emit(INT, Expr::Extract(value, lane))
+                // If only a gather widens its subscripts, it can take them as they are.
+                let own = this.widened_from(value).unwrap_or(value);
+                let shown = this.emit(Type { lanes: 1, ..this.ty(own) }, Expr::Extract(own, lane));
+                this.convert(Conversion::Signed, shown, Element::I64)
             };
             let values =
                 shown.iter().take(message.matches("{}").count()).map(in_failing_lane).collect();

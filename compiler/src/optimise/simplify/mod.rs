@@ -8,6 +8,7 @@
 
 mod arrays;
 mod conditions;
+mod counters;
 mod expansion;
 mod powers;
 mod prims;
