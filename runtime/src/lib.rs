@@ -1,6 +1,5 @@
 //! What compiled lsz programs link.
 
-pub mod math;
 pub mod native;
 
 pub mod descriptor;

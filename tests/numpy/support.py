@@ -46,12 +46,12 @@ class ProgramTest(unittest.TestCase):
         real, imaginary = (self.generator.uniform(-1, 1, shape) for _ in range(2))
         return (real + 1j * imaginary if np.dtype(dtype).kind == "c" else real).astype(dtype)
 
-    def compile(self, source, **sizes):
+    def compile(self, source, *flags, **sizes):
         """Returns the executable, with the given sizes pinned."""
         program = Path(tempfile.mkdtemp(dir=self.folder)) / "program"
         program.with_suffix(".lsz").write_text(source)
         pins = [word for name, size in sizes.items() for word in ("--size", f"{name}={size}")]
-        done = execute(LSZC, "-O2", *pins, program.with_suffix(".lsz"), "-o", program)
+        done = execute(LSZC, "-O2", *flags, *pins, program.with_suffix(".lsz"), "-o", program)
         self.assertEqual(done.returncode, 0, done.stderr)
         return program
 

@@ -139,7 +139,6 @@ impl CostModel<'_> {
                 Binary::Div | Binary::Rem | Binary::DivUnsigned | Binary::RemUnsigned,
                 ..,
             ) => load.serial += 4.0 * lanes,
-            Expr::Math(..) => load.serial += 20.0 * lanes,
             // A vector is seldom aligned, and then takes two accesses.
             Expr::Load { .. } | Expr::Reload(..) => {
                 load.memory += if ty.lanes > 2 { registers } else { 0.5 }

@@ -5,7 +5,6 @@
 //! integer division.
 
 use super::{ConstantId, Slot, Value};
-use crate::scalar::Math;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
@@ -17,7 +16,6 @@ pub enum Expr {
     Convert(Conversion, Value),
     /// `a*b + c`, rounded once.
     Fma(Value, Value, Value),
-    Math(Math, Vec<Value>),
     /// `condition ? a : b`. A scalar condition chooses for all lanes at once.
     Select(Value, Value, Value),
     /// Picks lanes by number from the concatenation of two operands of one type. The operands or

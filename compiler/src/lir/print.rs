@@ -312,7 +312,6 @@ pub fn operation(expr: &Expr) -> String {
         Expr::Binary(op, ..) => return word(op),
         Expr::Compare(op, ..) => return word(op),
         Expr::Convert(how, _) => return format!("convert_{}", word(how)),
-        Expr::Math(function, _) => return function.name(),
         Expr::Literal(_) => "literal",
         Expr::Fma(..) => "fma",
         Expr::Select(..) => "select",

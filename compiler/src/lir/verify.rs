@@ -21,7 +21,7 @@ use super::{
     Binary, ChannelCall, Compare, Conversion, Element, Expr, Function, FunctionId, HeapCall,
     Module, Slot, Stmt, Type, Unary, Value, walk,
 };
-use crate::scalar::{Prim, ScalarType};
+use crate::scalar::ScalarType;
 use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -270,10 +270,6 @@ impl<'a> Verifier<'a> {
             Expr::Fma(a, b, c) => {
                 require(ty.element.is_float(), "the operation does not take this element")?;
                 self.all_are(&[a, b, c], ty)
-            }
-            Expr::Math(function, ref operands) => {
-                require(ty.element.is_float(), "the operation does not take this element")?;
-                self.match_up(operands, &vec![ty; Prim::Math(function).arity()])
             }
             Expr::Select(condition, a, b) => {
                 self.mask(condition, ty)?;

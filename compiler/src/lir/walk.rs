@@ -18,7 +18,6 @@ impl Expr {
                 [*a, *b].into_iter().for_each(visit);
             }
             Self::Fma(a, b, c) | Self::Select(a, b, c) => [*a, *b, *c].into_iter().for_each(visit),
-            Self::Math(_, operands) => operands.iter().copied().for_each(visit),
             Self::Load { address, mask } => [*address].into_iter().chain(*mask).for_each(visit),
             Self::Gather { base, offsets, mask } => {
                 [*base, *offsets].into_iter().chain(*mask).for_each(visit);

@@ -6,7 +6,6 @@ use super::function::Emitter;
 use super::unit::Val;
 use super::{Result, error};
 use crate::lir::{Binary, Compare, Conversion, Element, Type, Unary};
-use crate::scalar::Math;
 use inkwell::types::VectorType;
 use inkwell::values::InstructionOpcode as Op;
 use inkwell::{FloatPredicate, IntPredicate};
@@ -214,22 +213,5 @@ impl<'c> Emitter<'_, 'c> {
             result = self.select(is_nan, self.splat_bits(0, to)?, result)?;
         }
         Ok(result)
-    }
-
-    /// Calls the runtime's scalar version of an elementary function, once for each lane.
-    pub fn math(&self, function: Math, operands: &[Val<'c>], ty: Type) -> Result<Val<'c>> {
-        let name = format!("{}.f{}", function.name(), ty.element.bits());
-        let element = self.unit.element_type(ty.element);
-        let lane = |lane| {
-            let arguments: Vec<_> =
-                operands.iter().map(|&a| self.lane(a, lane)).collect::<Result<_>>()?;
-            let function = self.unit.runtime_function(&name, Some(element), &arguments);
-            // `memory` with the value 0 is `memory(none)`.
-            for attribute in ["memory", "willreturn"] {
-                self.unit.add_attribute(function, attribute);
-            }
-            self.call(function, &arguments)
-        };
-        self.join_lanes(&(0..ty.lanes).map(lane).collect::<Result<Vec<_>>>()?)
     }
 }

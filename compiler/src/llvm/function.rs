@@ -214,7 +214,6 @@ impl<'u, 'c> Emitter<'u, 'c> {
             }
             Expr::Convert(how, a) => self.convert(how, self.get(a)?, self.type_of(a), ty),
             Expr::Fma(a, b, c) => self.call_intrinsic("llvm.fma", &self.get_all(&[a, b, c])?),
-            Expr::Math(function, ref operands) => self.math(function, &self.get_all(operands)?, ty),
             Expr::Select(condition, a, b) => {
                 self.select(self.get(condition)?, self.get(a)?, self.get(b)?)
             }

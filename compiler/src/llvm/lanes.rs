@@ -18,10 +18,6 @@ impl<'c> Emitter<'_, 'c> {
         }
     }
 
-    pub fn join_lanes(&self, lanes: &[Val<'c>]) -> Result<Val<'c>> {
-        if let [only] = lanes { Ok(*only) } else { self.vector(lanes).map(Into::into) }
-    }
-
     fn vector(&self, lanes: &[Val<'c>]) -> Result<VectorValue<'c>> {
         let mut vector = vector_of(lanes[0].get_type(), lanes.len()).get_poison();
         for (index, &lane) in lanes.iter().enumerate() {

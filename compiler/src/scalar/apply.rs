@@ -3,7 +3,7 @@
 //! Singles are computed in doubles and rounded after every step. For `+ - * /` and `sqrt` that is
 //! the correctly rounded single, since a double has more than twice its digits.
 
-use super::{Math, Prim, Scalar, ScalarType};
+use super::{Math, Prim, Recipe, Scalar, ScalarType};
 use std::cmp::Ordering;
 use std::convert::Infallible;
 
@@ -105,54 +105,17 @@ impl Prim {
 
 impl Math {
     fn apply(self, a: Scalar, b: Scalar) -> Scalar {
-        if let Some(recipe) = self.recipe(a.ty) {
+        let follow = |recipe: &Recipe| {
             let step = |prim: Prim, operands: &[Scalar]| Ok::<_, Infallible>(prim.apply(operands));
             let Ok(steps) = recipe.follow(&[a, b], step);
-            if recipe.domain.is_none_or(|domain| steps[domain].as_bool()) {
-                return steps[recipe.result];
-            }
-        }
-        let [x, y] = [a, b].map(|each| each.parts()[0]);
-        let value = match a.ty {
-            ScalarType::F32 => self.single(x as f32, y as f32).into(),
-            _ => self.double(x, y),
+            (steps[recipe.result], recipe.domain.is_none_or(|domain| steps[domain].as_bool()))
         };
-        Scalar::float(a.ty, value)
+        match (follow(self.recipe(a.ty)), self.fallback(a.ty)) {
+            ((_, false), Some(fallback)) => follow(fallback).0,
+            ((usual, _), _) => usual,
+        }
     }
 }
-
-macro_rules! dispatch {
-    ($($precision:ident: $ty:ty),*) => {
-        impl Math {$(
-            /// The runtime's function. Those of one argument ignore `y`.
-            pub(super) fn $precision(self, x: $ty, y: $ty) -> $ty {
-                use lsz_runtime::math::$precision::*;
-                match self {
-                    Self::Exp => exp(x),
-                    Self::Expm1 => expm1(x),
-                    Self::Log => log(x),
-                    Self::Log1p => log1p(x),
-                    Self::Log2 => log2(x),
-                    Self::Log10 => log10(x),
-                    Self::Sin => sin(x),
-                    Self::Cos => cos(x),
-                    Self::Tan => tan(x),
-                    Self::Asin => asin(x),
-                    Self::Acos => acos(x),
-                    Self::Atan => atan(x),
-                    Self::Atan2 => atan2(x, y),
-                    Self::Tanh => tanh(x),
-                    Self::Erf => erf(x),
-                    Self::Hypot => hypot(x, y),
-                    Self::Pow => pow(x, y),
-                    Self::Rsqrt => 1.0 / x.sqrt(),
-                }
-            }
-        )*}
-    };
-}
-
-dispatch!(single: f32, double: f64);
 
 fn equal(a: Scalar, b: Scalar) -> bool {
     if a.ty.part().is_float() { a.parts() == b.parts() } else { a.bits == b.bits }

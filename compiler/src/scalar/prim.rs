@@ -62,7 +62,7 @@ pub enum Prim {
     Select,
 }
 
-/// Elementary functions of floats, each defined once: by its recipe, or else by the runtime.
+/// Elementary functions of floats, each defined once, by its recipes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Math {
     Exp,

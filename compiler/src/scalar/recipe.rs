@@ -17,7 +17,7 @@ pub struct Recipe {
     pub steps: Vec<Step>,
     pub result: usize,
     /// The Boolean step that tells whether `result` is valid for an input. Other inputs go to the
-    /// runtime's function.
+    /// function's fallback.
     pub domain: Option<usize>,
     /// The steps `x` and `n`, if the result is `x * 2^n`. Some processors have one instruction for
     /// that.

@@ -8,8 +8,24 @@ pub(super) const USES: &[Rule<Type>] = &[(3, looked_up), (2, inline)];
 
 /// Functions of a float `@` that is a whole number from 0 to 30. No result is within 0.004 of a
 /// half, or above 200, so rounding it gives the same whole number whatever its last bits are.
-const COSTLY: &[&str] =
-    &["9 * cos @", "9 * sin @", "9 * cos @", "9 * atan @", "9 * erf (@ / 9)", "exp (@ / 7)"];
+const COSTLY: &[&str] = &[
+    "9 * cos @",
+    "9 * sin @",
+    "9 * cos @",
+    "9 * atan @",
+    "9 * erf (@ / 9)",
+    "exp (@ / 7)",
+    "3 * tan (@ / 23)",
+    "9 * asin (@ / 31)",
+    "9 * acos (@ / 31)",
+    "9 * atan2 (@ - 9) (-7)",
+    "8 * log1p @",
+    "expm1 (@ / 7)",
+    "pow @ 1.25",
+    "hypot @ 7",
+    // Most of these angles need the fallback.
+    "7 * sin (@ * 1048576)",
+];
 /// More such functions. They become products and roots, which are too cheap for a table.
 const ROOTS: &[&str] = &[
     "9.3 * rsqrt (@ + 1)",

@@ -5,7 +5,7 @@ use crate::lir::{
     Binary, Block, ChannelCall, Compare, ConstantId, Conversion, Element, Expr, Failure,
     FunctionId, HeapCall, Module, Slot, Stmt, Unary, Value,
 };
-use crate::scalar::{Math, ScalarType};
+use crate::scalar::ScalarType;
 
 // The values that `written` starts with.
 const N: Value = Value(0);
@@ -118,7 +118,6 @@ fn elements_and_lanes_agree() {
     refuses_expr("f32x8 should be f32x4", F32, 8, Expr::Binary(Binary::Add, FLOATS, FLOATS));
     refuses_expr("i64 should be bool", I64, 1, Expr::Binary(Binary::AddOverflows, N, N));
     refuses_expr("bool should be boolx4", Bool, 1, Expr::Compare(Compare::Lt, FLOATS, FLOATS));
-    refuses_expr("1 values should be 2", F64, 1, Expr::Math(Math::Pow, vec![WORK]));
     refuses_expr("f32x4 should be boolx4", Bool, 1, Expr::Any(FLOATS));
     refuses_expr("i64 should be ptr", Pointer, 1, Expr::Offset { base: N, index: N, scale: 1 });
     refuses_stmt("i64 should be bool", Stmt::Repeat { body: Vec::new(), again: N });

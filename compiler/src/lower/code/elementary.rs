@@ -1,10 +1,20 @@
-//! Elementary functions on any number of lanes: inlined recipes, or calls of the runtime.
+//! Elementary functions on any number of lanes. Their recipes are inlined, but for rare arguments
+//! and in rare code, which call a function of the module with whole vectors.
 
-use super::{Code, INT, Structured, Tile};
-use crate::lir::{self, Binary, Expr, Stmt, Unary};
+use super::{Code, Structured, Tile};
+use crate::lir::{self, Binary, Stmt, Unary};
 use crate::lower::Lowered;
-use crate::lower::value::{Addr, Copies, Val, count_of, vector};
+use crate::lower::value::{Copies, Val, count_of, vector};
 use crate::scalar::{Math, Prim, Recipe, ScalarType, Step};
+
+/// An elementary function, or only its fallback, as a function of the module.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Outlined {
+    function: Math,
+    is_fallback: bool,
+    ty: ScalarType,
+    lanes: usize,
+}
 
 fn in_copy(copy: usize, all: &[Copies<Val>]) -> Vec<Val> {
     all.iter().map(|vals| vals.get(copy).clone()).collect()
@@ -37,22 +47,22 @@ impl Code {
             return self.unless_rarely(&holds, &steps[result], |this| this.in_full(function, args));
         }
         // The longer recipes are a hundred instructions, and every table of twiddles has two.
-        if self.tile.is_cold && function.recipe(ty).is_some_and(|r| r.domain.is_some()) {
+        if self.tile.is_cold && function.fallback(ty).is_some() {
             return (0..count_of(args))
-                .map(|k| self.outlined(function, &in_copy(k, args)))
+                .map(|k| self.outlined(function, false, &in_copy(k, args)))
                 .collect();
         }
         self.in_full(function, args)
     }
 
     /// A call of the module's one function for these lanes and this type.
-    fn outlined(&mut self, function: Math, args: &[Val]) -> Lowered<Val> {
+    fn outlined(&mut self, function: Math, is_fallback: bool, args: &[Val]) -> Lowered<Val> {
         if let Some(folded) = self.fold(Prim::Math(function), args) {
             return Ok(folded);
         }
         let ty = args[0].scalar();
         let lanes = args.iter().map(|arg| self.lanes(arg)).max().unwrap_or(1);
-        let key = (function, ty, lanes);
+        let key = Outlined { function, is_fallback, ty, lanes };
         let known = self.output.borrow().outlined.get(&key).copied();
         let function = known.map_or_else(|| self.outline(key, args.len()), Ok)?;
         let arguments = args.iter().map(|arg| self.scalar(arg, lanes)).collect();
@@ -61,14 +71,18 @@ impl Code {
         Ok(Val::of(ty, result))
     }
 
-    fn outline(&self, key: (Math, ScalarType, usize), arity: usize) -> Lowered<lir::FunctionId> {
-        let (function, ty, lanes) = key;
-        let name = format!("{}.lanes={lanes}", function.name());
+    fn outline(&self, key: Outlined, arity: usize) -> Lowered<lir::FunctionId> {
+        let Outlined { function, is_fallback, ty, lanes } = key;
+        let part = if is_fallback { ".rare" } else { "" };
+        let name = format!("{}{part}.lanes={lanes}", function.name());
         let mut code = Code::new(name, self.output.clone(), self.options);
         code.tile = Tile { lanes, ..Tile::scalar(false) };
         let param = |_| Copies::one(Val::of(ty, code.param(vector(ty, lanes))));
         let params: Vec<_> = (0..arity).map(param).collect();
-        let result = code.in_full(function, &params)?;
+        let result = match function.fallback(ty).filter(|_| is_fallback) {
+            Some(fallback) => code.follow(fallback, &params)?.swap_remove(fallback.result),
+            None => code.in_full(function, &params)?,
+        };
         let result = code.scalar(result.get(0), lanes);
         let id = self.output.borrow_mut().declare();
         self.output.borrow_mut().outlined.insert(key, id);
@@ -114,10 +128,10 @@ impl Code {
         if self.omits_rare_code {
             return self.rarely(any, |_| Ok(())).map(|()| usual.clone());
         }
-        let slots = usual.map(|_| self.slot(vector(ty, lanes)));
+        let slots = usual.map(|val| self.slot(vector(ty, self.lanes(val))));
         let set = |this: &mut Self, vals: &Copies<Val>| {
             for (copy, &slot) in slots.0.iter().enumerate() {
-                let value = this.scalar(vals.get(copy), lanes);
+                let value = this.scalar(vals.get(copy), this.lanes(usual.get(copy)));
                 this.push(Stmt::Set(slot, value));
             }
         };
@@ -127,63 +141,46 @@ impl Code {
     }
 
     fn in_full(&mut self, function: Math, args: &[Copies<Val>]) -> Lowered<Copies<Val>> {
-        let ty = args[0].get(0).scalar();
+        let (ty, copies) = (args[0].get(0).scalar(), 0..count_of(args));
+        let folded = copies.clone().map(|k| self.fold(Prim::Math(function), &in_copy(k, args)));
+        let folded: Vec<_> = folded.collect();
+        if folded.iter().all(Option::is_some) {
+            return Ok(folded.into_iter().flatten().collect());
+        }
         let recipe = function.recipe(ty);
-        let steps = recipe.map(|recipe| self.follow(recipe, args)).transpose()?.unwrap_or_default();
-        let one = |copy: usize| {
-            let args = in_copy(copy, args);
-            if let Some(folded) = self.fold(Prim::Math(function), &args) {
-                return Ok(folded);
-            }
-            let lanes = args.iter().map(|arg| self.lanes(arg)).max().unwrap_or(1);
-            let step = |step: usize| steps[step].get(copy);
-            match recipe {
-                None => {
-                    let values = args.iter().map(|arg| self.scalar(arg, lanes)).collect();
-                    Ok(Val::of(ty, self.emit(vector(ty, lanes), Expr::Math(function, values))))
+        let steps = self.follow(recipe, args)?;
+        let mut results = steps[recipe.result].clone();
+        if let Some(domain) = recipe.domain {
+            results = self.mended(function, args, &results, &steps[domain])?;
+        }
+        let one = |(copy, folded): (usize, Option<Val>)| {
+            let (result, lanes) = (results.get(copy), self.lanes(results.get(copy)));
+            folded.unwrap_or_else(|| match recipe.scaling {
+                Some(factors) if self.options.machine.has_scaling(lanes * ty.bytes()) => {
+                    let [x, n] = factors.map(|factor| self.scalar(steps[factor].get(copy), lanes));
+                    Val::of(ty, self.binary(Binary::TimesPowerOfTwo, x, n))
                 }
-                Some(Recipe { scaling: Some(factors), .. })
-                    if self.options.machine.has_scaling(lanes * ty.bytes()) =>
-                {
-                    let [x, n] = factors.map(|factor| self.scalar(step(factor), lanes));
-                    Ok(Val::of(ty, self.binary(Binary::TimesPowerOfTwo, x, n)))
-                }
-                Some(&Recipe { result, domain: Some(domain), .. }) if !self.omits_rare_code => {
-                    self.mended(function, &args, step(result), step(domain))
-                }
-                Some(recipe) => Ok(step(recipe.result).clone()),
-            }
+                _ => result.clone(),
+            })
         };
-        (0..count_of(args)).map(one).collect()
+        Ok(copies.zip(folded).map(one).collect())
     }
 
-    /// The result, with the runtime's for each lane that is outside the recipe's domain.
-    fn mended(&mut self, function: Math, args: &[Val], result: &Val, domain: &Val) -> Lowered<Val> {
-        let (ty, lanes) = (result.scalar(), self.lanes(result));
-        let (slot, value) = (self.slot(vector(ty, lanes)), self.scalar(result, lanes));
-        self.push(Stmt::Set(slot, value));
-        let inside = self.scalar(domain, lanes);
-        let outside = self.unary(Unary::Not, inside);
-        let outside = self.masked(outside);
-        let any = self.any(outside);
-        let mend = |this: &mut Self, lane: Addr| {
-            let number = this.int(&lane);
-            let in_lane = |arg: &Val| {
-                let all = this.scalar(arg, lanes);
-                this.emit(vector(ty, 1), Expr::Extract(all, number))
+    /// The `usual` results, with the fallback's in the lanes that are not `inside` their domain.
+    fn mended(
+        &mut self,
+        function: Math,
+        args: &[Copies<Val>],
+        usual: &Copies<Val>,
+        inside: &Copies<Val>,
+    ) -> Lowered<Copies<Val>> {
+        let holds = self.joined(Prim::And, &inside.0)?;
+        self.unless_rarely(&holds, usual, |this| {
+            let mend = |copy| {
+                let rare = this.outlined(function, true, &in_copy(copy, args))?;
+                Ok(this.select_val(inside.get(copy), usual.get(copy), &rare))
             };
-            let operands = args.iter().map(in_lane).collect();
-            let exact = this.emit(vector(ty, 1), Expr::Math(function, operands));
-            let numbers = if lanes == 1 { this.filled(INT, 0) } else { this.lane(lanes) };
-            let is_this = this.prim(Prim::Eq, &[Val::Int(Addr::var(numbers)), Val::Int(lane)])?;
-            let is_due = this.prim(Prim::And, &[is_this, Val::of(ScalarType::Bool, outside)])?;
-            let old = Val::of(ty, this.get(slot));
-            let new = this.select_val(&is_due, &Val::of(ty, exact), &old);
-            let new = this.scalar(&new, lanes);
-            this.push(Stmt::Set(slot, new));
-            Ok(())
-        };
-        self.rarely(any, |this| this.count(&Addr::default(), &(lanes as i64).into(), mend))?;
-        Ok(Val::of(ty, self.get(slot)))
+            (0..count_of(args)).map(mend).collect()
+        })
     }
 }

@@ -1,8 +1,9 @@
 //! What all the functions of a module have in common while they are written.
 
+use super::elementary::Outlined;
 use crate::lir::{self, ConstantId, FunctionId};
 use crate::lower::value::parts;
-use crate::scalar::{Math, Scalar, ScalarType};
+use crate::scalar::Scalar;
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
@@ -11,8 +12,8 @@ pub struct Output {
     pub module: lir::Module,
     /// The cost of a call of each function.
     pub cycles: FxHashMap<FunctionId, f64>,
-    /// The elementary functions that rare code calls, by their type and lanes.
-    pub outlined: FxHashMap<(Math, ScalarType, usize), FunctionId>,
+    /// The elementary functions that rare code calls.
+    pub outlined: FxHashMap<Outlined, FunctionId>,
     constants: FxHashMap<Rc<[Scalar]>, ConstantId>,
     contents: Vec<Rc<[Scalar]>>,
 }
