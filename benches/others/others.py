@@ -58,6 +58,15 @@ def layer_norm(xp: Any, x: Any) -> Any:
     return (x - x.mean(axis=1, keepdims=True)) / xp.sqrt(x.var(axis=1, keepdims=True) + 1e-5)
 
 
+def haversine(xp: Any, lat: Any, lon: Any) -> Any:
+    across = xp.cos(lat) * xp.cos(0.9) * xp.sin((lon - 0.2) / 2) ** 2
+    return 2 * 6371 * xp.arcsin(xp.sqrt(xp.sin((lat - 0.9) / 2) ** 2 + across))
+
+
+def tone_curve(xp: Any, x: Any) -> Any:
+    return (0.4 * xp.log1p(x)) ** 0.45
+
+
 H, W = 1001, 1503
 IMAGE = dict(h=H, w=W)
 MATRIX = dict(m=H, n=W)
@@ -103,6 +112,8 @@ WORKLOADS = [
     own(
         "cumsum", dict(n=100003), [(100003,)] * 2, lambda xp, x: x.cumsum(), 100003, tolerance=1e-4
     ),
+    own("haversine", dict(n=50021), [(50021,)] * 3, haversine, 60 * 50021),
+    own("tone_curve", dict(n=100003), [(100003,)] * 2, tone_curve, 60 * 100003, value_range=(0, 9)),
     own("column_sums", MATRIX, [(H, W), (W,)], lambda xp, x: x.sum(axis=0), H * W),
     own("transposed", MATRIX, [(H, W), (W, H)], lambda xp, x: x.T, H * W),
     own(
