@@ -12,7 +12,7 @@ pub const OPTIONS: Options = Options {
     strict_fp: false,
     deny_runtime_checks: false,
     counts_stores: false,
-    machine: Machine { vector_bytes: 64, vector_registers: 32, has_fma: true },
+    machine: Machine { vector_bytes: 64, vector_registers: 32, has_fma: true, has_rounding: true },
 };
 
 pub struct Fixture {

@@ -18,6 +18,8 @@ pub struct Machine {
     pub vector_bytes: usize,
     pub vector_registers: usize,
     pub has_fma: bool,
+    /// Whether one instruction rounds a vector to whole numbers.
+    pub has_rounding: bool,
 }
 
 impl Machine {
@@ -28,6 +30,11 @@ impl Machine {
             32 => Some(12),
             _ => None,
         }
+    }
+
+    /// Whether it converts vectors between floats and 64-bit integers, as AVX-512 and ARM do.
+    pub fn converts_words(self) -> bool {
+        self.vector_registers == 32
     }
 
     /// Whether a store with a mask is as fast as one without, as with AVX-512.

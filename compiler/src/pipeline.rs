@@ -47,7 +47,8 @@ pub fn compile(
     {
         panic!("after scheduling, {fault}");
     }
-    Ok(Compiled { module, program, notes, schedule, warnings, written_arrays })
+    let machine = options.machine;
+    Ok(Compiled { module, program, machine, notes, schedule, warnings, written_arrays })
 }
 
 /// Finds the errors that show only in instances: `binding_time`, `check` and `limit`.

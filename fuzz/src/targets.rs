@@ -68,7 +68,8 @@ fn compile(bytes: &[u8]) -> Option<()> {
     let outcome = check(&mut sources, text).and_then(|program| {
         drop((print::signatures(&program), print::core(&program)));
         let entries = entry::entries(&program, &[], Purpose::Executable)?;
-        let machine = Machine { vector_bytes: 32, vector_registers: 16, has_fma: true };
+        let machine =
+            Machine { vector_bytes: 32, vector_registers: 16, has_fma: true, has_rounding: true };
         let options = Options {
             level: OptLevel::O2,
             strict_fp: false,

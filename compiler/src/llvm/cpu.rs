@@ -97,6 +97,7 @@ impl Cpu {
             vector_bytes,
             vector_registers,
             has_fma: has("fma") || self.target == Target::Aarch64,
+            has_rounding: has("sse4.1") || self.target == Target::Aarch64,
         }
     }
 

@@ -1,6 +1,7 @@
 //! What the compiler did, for the user: `--emit=ir`, `--emit=report` and `--deny-runtime-checks`.
 
 mod checks;
+mod lanes;
 mod memory;
 mod text;
 
@@ -11,6 +12,7 @@ use crate::ir::print::{self, Remarks};
 use crate::ir::{self, FunctionId, Op, Stmt};
 use crate::lir;
 use crate::lower::{Decision, Note};
+use crate::options::Machine;
 use crate::plan::{Schedule, Warning};
 use crate::source::{Sources, Span};
 use rustc_hash::FxHashSet;
@@ -19,6 +21,7 @@ use std::collections::BTreeSet;
 pub struct Compiled {
     pub module: lir::Module,
     pub program: ir::Program,
+    pub machine: Machine,
     /// What each [`lir::Stmt::Note`] of the module stands for.
     pub notes: Vec<Note>,
     pub schedule: Schedule,
@@ -47,25 +50,36 @@ impl Compiled {
 
     /// The decisions that took effect in these functions and in what they call.
     fn notes_in(&self, roots: &[lir::FunctionId]) -> Vec<&Note> {
-        let (mut functions, mut notes) = (roots.to_vec(), Vec::new());
-        let (mut seen, mut called) = (FxHashSet::default(), FxHashSet::default());
-        let mut next = 0;
+        let (mut notes, mut seen) = (Vec::new(), FxHashSet::default());
+        self.walk_loops(roots, |_, stmt| match stmt {
+            lir::Stmt::Note(number) if seen.insert(*number) => {
+                notes.push(&self.notes[*number as usize])
+            }
+            _ => {}
+        });
+        notes
+    }
+
+    /// Visits the statements of these functions of the loop IR, and of all that they call.
+    fn walk_loops(
+        &self,
+        roots: &[lir::FunctionId],
+        mut visit: impl FnMut(&lir::Function, &lir::Stmt),
+    ) {
+        let (mut functions, mut called, mut next) = (roots.to_vec(), FxHashSet::default(), 0);
         while let Some(id) = functions.get(next) {
-            lir::walk(&self.module.functions[id.index()].body, &mut |stmt| match stmt {
-                lir::Stmt::Note(number) if seen.insert(*number) => {
-                    notes.push(&self.notes[*number as usize])
-                }
-                lir::Stmt::Call { function, .. }
-                | lir::Stmt::Channel { call: lir::ChannelCall::Fork(function), .. }
-                    if called.insert(*function) =>
+            let caller = &self.module.functions[id.index()];
+            lir::walk(&caller.body, &mut |stmt| {
+                visit(caller, stmt);
+                if let lir::Stmt::Call { function, .. }
+                | lir::Stmt::Channel { call: lir::ChannelCall::Fork(function), .. } = stmt
+                    && called.insert(*function)
                 {
                     functions.push(*function)
                 }
-                _ => {}
             });
             next += 1;
         }
-        notes
     }
 }
 

@@ -1,7 +1,7 @@
 //! The wording of `--emit=report`.
 
 use super::memory::{self, Buffer, Lifetime, Memory};
-use super::{Compiled, array_sites, checks, remark};
+use super::{Compiled, array_sites, checks, lanes, remark};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Var};
 use crate::lower::Decision;
@@ -40,6 +40,8 @@ pub fn entry(compiled: &Compiled, entry: usize, sources: &Sources) -> String {
         .collect();
     let copies = copies.into_iter().map(|(span, reason)| format!("{}: {reason}", place(span)));
     let has_updates = CallGraph::of(&compiled.program).summary(id).updates;
+    let by_lane = lanes::one_at_a_time(compiled, entry);
+    let each_by_lane = by_lane.iter().map(|&(span, what)| format!("{}: {what}", place(span)));
     [
         format!("entry {}\n", compiled.program.function(id).name),
         section("run-time checks", checks),
@@ -48,6 +50,11 @@ pub fn entry(compiled: &Compiled, entry: usize, sources: &Sources) -> String {
         totals(&memory),
         if has_updates { section("copies for updates", copies) } else { String::new() },
         section("loops", loops),
+        if by_lane.is_empty() {
+            String::new()
+        } else {
+            section("one lane at a time", each_by_lane)
+        },
     ]
     .concat()
 }

@@ -1,6 +1,7 @@
 //! What the optimiser makes of a program, read from `--emit=ir` and `--emit=report`.
 
 mod fft;
+mod lanes;
 mod listings;
 mod optimiser;
 mod schedules;
