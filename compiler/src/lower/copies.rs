@@ -29,6 +29,14 @@ impl Writer<'_, '_> {
             && self.exclusive(self.var(array)).is_some()
     }
 
+    /// The state in whose memory the next value of this one lies, if the loop works in place.
+    pub(super) fn overwritten_state(&self, state: Var) -> Option<Var> {
+        let is_possible = self.code.tile.is_single()
+            && self.unit.options.level >= crate::options::OptLevel::O2
+            && !self.unit.memory.graph.summary(self.active.id).uses_channels;
+        self.active.buffers.in_place.states.get(&state).copied().filter(|_| is_possible)
+    }
+
     /// The result of a statement that only rearranges its first argument.
     pub(super) fn passed_on(&self, stmt: &Stmt, val: Val) -> Val {
         let (Val::Array(array), Some(source)) = (&val, stmt.args[0].as_var()) else { return val };

@@ -136,12 +136,23 @@ pub trait Structured: Sized {
         if trips.is_some_and(|trips| trips <= 0) {
             return Ok(None);
         }
+        let (first, end) = (self.code().int(start), self.code().int(end));
         let index = self.code().value(INT);
-        let body = self.block(|this| {
-            body(this, if trips == Some(1) { start.clone() } else { Addr::var(index) })
-        })?;
-        let (start, end) = (self.code().int(start), self.code().int(end));
-        Ok(Some(Stmt::For { index, start, end, trips: trips.map_or(guess, |t| t as f64), body }))
+        self.code().confine(index, first, end);
+        // What depends only on a known index can be computed outside the loops around this one.
+        let runs_once = trips == Some(1)
+            || start
+                .as_constant()
+                .is_some_and(|start| self.code().range(end)[1] <= start.saturating_add(1));
+        let body = self
+            .block(|this| body(this, if runs_once { start.clone() } else { Addr::var(index) }))?;
+        Ok(Some(Stmt::For {
+            index,
+            start: first,
+            end,
+            trips: trips.map_or(guess, |t| t as f64),
+            body,
+        }))
     }
 }
 
