@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 /// Long enough for caches, tables, the pool and the processor's clock to settle.
 const WARM_UP: Duration = Duration::from_millis(50);
-const MEASURING: Duration = Duration::from_millis(500);
+pub(super) const MEASURING: Duration = Duration::from_millis(500);
 /// Short calls are timed in batches this long, so that reading the clock does not count.
 const SHORTEST_SAMPLE: Duration = Duration::from_micros(100);
 const MIN_SAMPLES: usize = 3;
@@ -25,21 +25,24 @@ impl fmt::Display for Times {
     }
 }
 
-pub(super) fn measure(mut call: impl FnMut() -> Result<(), Stop>) -> Result<Times, Stop> {
+pub(super) fn measure(
+    duration: Duration,
+    mut call: impl FnMut() -> Result<(), Stop>,
+) -> Result<Times, Stop> {
     let mut time = |calls: u64| {
         let start = Instant::now();
         (0..calls).try_for_each(|_| call()).map(|()| start.elapsed())
     };
     let mut batch = 1;
     let start = Instant::now();
-    while start.elapsed() < WARM_UP {
+    while start.elapsed() < WARM_UP.min(duration / 2) {
         if time(batch)? < SHORTEST_SAMPLE {
             batch *= 2;
         }
     }
     let mut samples = Vec::new();
     let start = Instant::now();
-    while samples.len() < MIN_SAMPLES || start.elapsed() < MEASURING {
+    while samples.len() < MIN_SAMPLES || start.elapsed() < duration {
         samples.push(time(batch)?.as_nanos() as f64 / batch as f64);
     }
     samples.sort_by(f64::total_cmp);

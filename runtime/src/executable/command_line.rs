@@ -2,12 +2,14 @@
 //!
 //! Options may stand anywhere before a `--`. A negative number is an argument.
 
+use super::bench::MEASURING;
 use crate::format::Mark;
 use crate::native::MOST_THREADS;
 use crate::signature::Signature;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
+use std::time::Duration;
 
 #[derive(Default)]
 pub(super) struct CommandLine {
@@ -16,7 +18,8 @@ pub(super) struct CommandLine {
     threads: Option<OsString>,
     pub rate: Option<u32>,
     pub decimal: Option<Mark>,
-    pub is_bench: bool,
+    /// How long to time the entry for.
+    pub bench: Option<Duration>,
     pub wants_help: bool,
     pub arguments: Vec<OsString>,
 }
@@ -41,7 +44,8 @@ impl CommandLine {
                 "--threads" => line.threads = Some(value()?),
                 "--rate" => line.rate = Some(rate(&value()?)?),
                 "--decimal" => line.decimal = Some(decimal_mark(&value()?)?),
-                "--bench" if is_bare => line.is_bench = true,
+                "--bench" if is_bare => line.bench = Some(MEASURING),
+                "--bench" => line.bench = Some(milliseconds(&value()?)?),
                 "--help" | "-h" if is_bare => line.wants_help = true,
                 "--" if is_bare => line.arguments.extend(words.by_ref()),
                 _ => {
@@ -93,6 +97,13 @@ fn rate(text: &OsStr) -> Result<u32, String> {
     let rate = text.to_str().and_then(|text| text.parse().ok()).filter(|&rate| rate > 0);
     rate.ok_or_else(|| {
         format!("--rate is `{}`, but must be samples a second, such as 44100", text.display())
+    })
+}
+
+fn milliseconds(text: &OsStr) -> Result<Duration, String> {
+    let count = text.to_str().and_then(|text| text.parse().ok());
+    count.map(Duration::from_millis).ok_or_else(|| {
+        format!("--bench is `{}`, but must be milliseconds, such as 500", text.display())
     })
 }
 

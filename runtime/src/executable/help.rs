@@ -22,6 +22,7 @@ Options:
   --decimal M    point or comma: the decimal mark of a table that leaves it in doubt
   --threads N    how many threads to use; LSZ_THREADS or all cores by default
   --bench        time the entry alone, and print its times in place of its result
+  --bench=MS     the same, for MS milliseconds rather than 500
   -h, --help     show this text
 "
     )

@@ -22,6 +22,7 @@ use outputs::Destination;
 use std::ffi::OsString;
 use std::io::{ErrorKind, Write};
 use std::path::Path;
+use std::time::Duration;
 
 /// Something that computes one entry: compiled code, or the interpreter.
 pub trait Runner {
@@ -83,7 +84,7 @@ pub struct Invocation<'a> {
     pub inputs: Inputs,
     destinations: Vec<Destination>,
     sampling: Sampling,
-    is_bench: bool,
+    bench: Option<Duration>,
 }
 
 /// Parses and validates a call. `arguments` excludes the command itself; `command` is its name for
@@ -119,8 +120,8 @@ impl<'a> Invocation<'a> {
         for (destination, part) in destinations.iter().zip(signature.result.parts()) {
             destination.check_shape(part, &inputs.sizes, &sampling)?;
         }
-        let is_bench = line.is_bench;
-        Ok(Self { entry, signature, threads, inputs, destinations, sampling, is_bench })
+        let bench = line.bench;
+        Ok(Self { entry, signature, threads, inputs, destinations, sampling, bench })
     }
 
     /// Computes the result, and prints it or writes its files.
@@ -134,14 +135,14 @@ impl<'a> Invocation<'a> {
         let mut results: Vec<Array> =
             parts.iter().map(|part| self.allocate(part)).collect::<Result<_, _>>()?;
         runner.call(&self.inputs, &mut results)?;
-        if self.is_bench {
-            let times = bench::measure(|| runner.call(&self.inputs, &mut results))?;
+        if let Some(duration) = self.bench {
+            let times = bench::measure(duration, || runner.call(&self.inputs, &mut results))?;
             let _ = writeln!(std::io::stderr(), "{times}");
         }
         if !self.destinations.is_empty() {
             outputs::write_files(&self.destinations, &results, &self.sampling)
                 .map_err(Stop::Refused)?;
-        } else if !self.is_bench {
+        } else if self.bench.is_none() {
             outputs::print(&self.signature.result, &results).map_err(Stop::Refused)?;
         }
         Ok(())
