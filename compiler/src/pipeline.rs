@@ -40,7 +40,7 @@ pub fn compile(
             ir::verify::scope_order("lowering", program.function(id));
         }
     }
-    let Planned { module, notes, schedule, warnings } =
+    let Planned { module, notes, schedule, warnings, choices } =
         timed("schedule", timings, || plan(&mut program, given, sources, options));
     if cfg!(debug_assertions)
         && let Err(fault) = lir::verify(&module)
@@ -48,7 +48,7 @@ pub fn compile(
         panic!("after scheduling, {fault}");
     }
     let machine = options.machine;
-    Ok(Compiled { module, program, machine, notes, schedule, warnings, written_arrays })
+    Ok(Compiled { module, program, machine, notes, schedule, warnings, choices, written_arrays })
 }
 
 /// Finds the errors that show only in instances: `binding_time`, `check` and `limit`.

@@ -4,6 +4,7 @@
 //! schedule does not, mostly by having the candidates written and costed. The second time it only
 //! repeats its answers. So the code always comes from a schedule, and printing that gives all of it.
 
+mod alternatives;
 mod blocking;
 mod misfits;
 mod rules;
@@ -14,7 +15,8 @@ mod tests;
 mod text;
 mod tiles;
 
-pub use schedule::{Schedule, Warning};
+pub use alternatives::Choices;
+pub use schedule::{Entry, Schedule, Warning};
 
 use crate::lower::{Note, lower};
 use crate::memory::MemoryPlan;
@@ -22,6 +24,7 @@ use crate::options::Options;
 use crate::restructure::restructure;
 use crate::source::Sources;
 use crate::{ir, lir};
+use alternatives::Recorder;
 use search::Search;
 
 pub struct Planned {
@@ -32,6 +35,7 @@ pub struct Planned {
     pub schedule: Schedule,
     /// About the lines of the given schedule that were skipped.
     pub warnings: Vec<Warning>,
+    pub choices: Choices,
 }
 
 /// Lowers a program by the `given` schedule as far as that fits, and restructures it as that says.
@@ -42,16 +46,18 @@ pub fn plan(
     options: &Options,
 ) -> Planned {
     let search = Search::new(given, options.machine);
-    if let Some(restructured) = restructure(program, &search, options.level) {
+    let recorder = Recorder::new(&search);
+    if let Some(restructured) = restructure(program, &recorder, options.level) {
         *program = restructured;
     }
     let (memory, before_lowering) = (MemoryPlan::of(program), search.asked());
     loop {
         search.start_again(before_lowering);
-        let (module, notes) = lower(&memory, &search, sources, options);
+        let (module, notes) = lower(&memory, &recorder, sources, options);
         if search.has_settled() {
+            let choices = recorder.finish();
             let (schedule, warnings) = search.finish();
-            return Planned { module, notes, schedule, warnings };
+            return Planned { module, notes, schedule, warnings, choices };
         }
     }
 }

@@ -32,6 +32,11 @@ const MERGES: [(&str, Merge); 3] =
     [("no", Merge::No), ("yes", Merge::Yes), ("when-short", Merge::WhenShort)];
 const SWITCHES: [(&str, bool); 2] = [("no", false), ("yes", true)];
 
+/// Every word that some directive takes.
+pub(super) fn words() -> Vec<&'static str> {
+    [&SWITCHES.map(|it| it.0)[..], &THREADS.map(|it| it.0), &MERGES.map(|it| it.0)].concat()
+}
+
 fn word<T: PartialEq>(words: &[(&'static str, T)], value: T) -> &'static str {
     words.iter().find(|(_, each)| *each == value).map_or("", |(word, _)| word)
 }
@@ -65,7 +70,7 @@ pub(super) fn directive(directive: Directive) -> String {
     }
 }
 
-fn parse_directive(text: &str) -> Result<Directive, String> {
+pub(super) fn parse_directive(text: &str) -> Result<Directive, String> {
     let (name, value) = text.split_once(char::is_whitespace).unwrap_or((text, ""));
     let value = value.trim();
     let switch = || meaning(&SWITCHES, value);
@@ -163,6 +168,12 @@ impl Schedule {
             }
         }
         text
+    }
+
+    /// Whether a text is meant as a schedule, of any version.
+    pub fn is_one(text: &str) -> bool {
+        let mut lines = text.lines().map(str::trim).filter(|line| !line.is_empty());
+        lines.find(|line| !line.starts_with("--")).is_some_and(|line| line.starts_with(HEADING))
     }
 
     /// What can be read of a schedule, and why the rest cannot.

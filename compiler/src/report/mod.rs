@@ -13,7 +13,7 @@ use crate::ir::{self, FunctionId, Op, Stmt};
 use crate::lir;
 use crate::lower::{Decision, Note};
 use crate::options::Machine;
-use crate::plan::{Schedule, Warning};
+use crate::plan::{Choices, Schedule, Warning};
 use crate::source::{Sources, Span};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeSet;
@@ -27,6 +27,7 @@ pub struct Compiled {
     pub schedule: Schedule,
     /// About the lines of the given schedule that were skipped.
     pub warnings: Vec<Warning>,
+    pub choices: Choices,
     /// For each entry, the places that made an array before optimisation.
     pub written_arrays: Vec<BTreeSet<Span>>,
 }
