@@ -8,8 +8,10 @@ mod files;
 pub mod fmt;
 mod lsp;
 mod outline;
+mod process;
 mod repl;
 mod test;
+mod tune;
 mod unfinished;
 
 use crate::diagnostic::{self, Diagnostic};
@@ -25,6 +27,8 @@ pub enum Tool {
     Test(test::Options),
     /// Time a program's entries, on given or random arguments
     Bench(bench::Options),
+    /// Time schedules on this machine, and write the fastest to a file
+    Tune(tune::Options),
     /// Evaluate expressions and declarations one at a time
     Repl(repl::Options),
     /// Format source files in place
@@ -40,6 +44,7 @@ pub fn run(tool: &Tool) -> u8 {
     let outcome = match tool {
         Tool::Test(options) => test::run(options),
         Tool::Bench(options) => bench::run(options).and_then(unless_output_was_lost),
+        Tool::Tune(options) => tune::run(options).and_then(unless_output_was_lost),
         Tool::Repl(options) => repl::run(options).and_then(unless_output_was_lost),
         Tool::Fmt(options) => fmt::run(options),
         Tool::Doc(options) => doc::run(options),

@@ -1,5 +1,6 @@
 //! Runs a command with a time limit, and keeps what it printed.
 
+use lsz_runtime::interrupt::Deferral;
 use std::fmt;
 use std::fs::File;
 use std::io::{self, Read, Seek};
@@ -65,6 +66,8 @@ fn wait(
             return Ok(Ok(status));
         } else if started.elapsed() > limit {
             break format!("no answer in {} s", limit.as_secs());
+        } else if Deferral::has_signal() {
+            break "interrupted".to_owned();
         } else if files.iter().any(is_full) {
             break format!("stopped after {} MiB of output", MAX_BYTES >> 20);
         }

@@ -7,6 +7,7 @@ mod fmt;
 mod project;
 mod repl;
 mod test;
+mod tune;
 
 use lsz_tests::{Outcome, Scratch};
 

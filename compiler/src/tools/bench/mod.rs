@@ -4,46 +4,27 @@
 //! and moves times more than anything within one, so the spread is taken across them.
 
 mod inputs;
-mod results;
+pub(super) mod results;
+pub(super) mod subject;
 
-use super::analysis::Project;
-use super::{Result, Verdict, files, report, say, tell};
+use super::{Result, Verdict, files, say, tell};
 use crate::driver::{cannot, shown, temporary_folder};
-use crate::entry::{self, MAX_ENTRY_SIZE, Purpose};
-use crate::typed::Program;
 use clap::Args;
-use inputs::RANDOM;
-use lsz_runtime::Signature;
 use results::{Case, Run, Saved, Spread};
 use serde_json::{Value, json};
-use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use subject::{Checked, Job, Sizes, Subject};
 
 #[derive(Args)]
 #[command(allow_negative_numbers = true)]
 pub struct Options {
-    /// The program
-    file: PathBuf,
-    /// Values or files, as for an executable, or _ for a random one [default: all are random]
-    #[arg(value_name = "ARG")]
-    arguments: Vec<OsString>,
-    /// The entry to time; may be repeated [default: all, or with arguments `main`]
-    #[arg(long = "entry", value_name = "NAME")]
-    entries: Vec<String>,
-    /// The values of a size to try; may be repeated, for every combination
-    #[arg(long = "size", value_name = "NAME=VALUE,…", value_parser = size_values)]
-    sizes: Vec<(String, Vec<i64>)>,
-    /// Compile once for any sizes, rather than for each
-    #[arg(long)]
-    dynamic: bool,
+    #[command(flatten)]
+    subject: Subject,
     /// How many processes to time for each case
     #[arg(long, value_name = "N", default_value = "5")]
     runs: NonZeroUsize,
-    /// The number of threads [default: one for each core]
-    #[arg(long, value_name = "N")]
-    threads: Option<usize>,
     /// Save the results
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
@@ -53,54 +34,12 @@ pub struct Options {
     /// Fail if a case is slower than its saved result by more than this
     #[arg(long, value_name = "PERCENT", requires = "compare")]
     max_slowdown: Option<u32>,
-    /// The optimisation level
-    #[arg(short = 'O', value_name = "LEVEL", default_value = "2", value_parser = ["0", "1", "2", "3"])]
-    level: String,
-    /// Take no floating-point freedoms
-    #[arg(long)]
-    strict_fp: bool,
-    /// Follow this schedule, as --emit=schedule prints one
-    #[arg(long, value_name = "FILE")]
-    schedule: Option<PathBuf>,
-    /// The processor to compile for
-    #[arg(long, value_name = "NAME", default_value = "native")]
-    cpu: String,
-    /// Look for imported modules in this folder too; may be repeated
-    #[arg(short = 'I', value_name = "FOLDER")]
-    folders: Vec<PathBuf>,
-}
-
-fn size_values(text: &str) -> Result<(String, Vec<i64>)> {
-    let (name, values) = text.split_once('=').ok_or("write a size and its values: n=100,1000")?;
-    let value = |text: &str| text.parse().ok().filter(|value| (0..=MAX_ENTRY_SIZE).contains(value));
-    let values = values.split(',').map(value).collect::<Option<_>>();
-    Ok((
-        name.to_owned(),
-        values.ok_or(format!("a size is a whole number from 0 to {MAX_ENTRY_SIZE}"))?,
-    ))
-}
-
-type Sizes = Vec<(String, i64)>;
-
-struct Job {
-    case: Case,
-    /// The sizes that it is compiled for.
-    pins: Sizes,
-    signature: Signature,
 }
 
 pub(super) fn run(options: &Options) -> Result<Verdict> {
     let saved = options.compare.as_deref().map(Saved::read).transpose()?;
     options.json.as_deref().map(check_output).transpose()?;
-    let project = Project { folders: &options.folders, unsaved: Vec::new() };
-    let (files, program) = project.check(&options.file, &files::read(&options.file)?);
-    let jobs = match program.and_then(|program| plan(options, &program)) {
-        Ok(jobs) => jobs?,
-        Err(errors) => {
-            report(&errors, &files.sources);
-            return Ok(Verdict::Bad);
-        }
-    };
+    let Some(Checked { jobs, .. }) = options.subject.check()? else { return Ok(Verdict::Bad) };
     if let (Some(_), Some(path), Some(saved)) = (options.max_slowdown, &options.compare, &saved)
         && jobs.iter().all(|job| saved.find(&job.case).is_none())
     {
@@ -156,75 +95,14 @@ fn check_output(path: &Path) -> Result<()> {
     path.with_file_name(".").metadata().map(drop).map_err(|error| cannot("write", path, &error))
 }
 
-/// A job for each entry and each combination of its sizes. The outer error is a compile error, and
-/// the inner a usage error.
-fn plan(
-    options: &Options,
-    program: &Program,
-) -> std::result::Result<Result<Vec<Job>>, Vec<crate::diagnostic::Diagnostic>> {
-    let mut combinations = vec![Sizes::new()];
-    for (name, values) in &options.sizes {
-        let extend = |sizes: &Sizes, value| [&sizes[..], &[(name.clone(), value)]].concat();
-        let longer = combinations.iter().flat_map(|sizes| values.iter().map(|&v| extend(sizes, v)));
-        combinations = longer.collect();
-    }
-    let mut jobs: Vec<Job> = Vec::new();
-    for sizes in combinations {
-        // Only a size that the program names can be pinned.
-        let can_pin = |pin: &_| entry::check_pins(program, std::slice::from_ref(pin)).is_ok();
-        let pins: Sizes =
-            sizes.iter().filter(|pin| !options.dynamic && can_pin(*pin)).cloned().collect();
-        for entry in entry::entries(program, &pins, Purpose::Executable)? {
-            let is_its = |(name, _): &&(String, i64)| entry.sizes.iter().any(|it| it.name == *name);
-            let case = Case {
-                entry: entry.name.clone(),
-                sizes: sizes.iter().filter(is_its).cloned().collect(),
-                arguments: options.arguments.iter().map(|word| shown(word.as_ref())).collect(),
-            };
-            if jobs.iter().all(|job| job.case != case) {
-                jobs.push(Job { case, pins: pins.clone(), signature: entry.signature(program) });
-            }
-        }
-    }
-    Ok(choose(options, jobs))
-}
-
-fn choose(options: &Options, mut jobs: Vec<Job>) -> Result<Vec<Job>> {
-    let entries: std::collections::BTreeSet<_> =
-        jobs.iter().map(|it| it.case.entry.clone()).collect();
-    let listed = entries.iter().map(String::as_str).collect::<Vec<_>>().join(", ");
-    if let Some(name) = options.entries.iter().find(|&name| !entries.contains(name)) {
-        return Err(format!("there is no entry `{name}`; this program has {listed}"));
-    } else if !options.entries.is_empty() {
-        jobs.retain(|job| options.entries.contains(&job.case.entry));
-    } else if !options.arguments.is_empty() && entries.len() > 1 {
-        jobs.retain(|job| job.case.entry == "main");
-    }
-    let first = jobs.first().ok_or_else(|| format!("choose an entry with --entry: {listed}"))?;
-    for (index, (name, _)) in options.sizes.iter().enumerate() {
-        if options.sizes[..index].iter().any(|(earlier, _)| earlier == name) {
-            return Err(format!("--size {name} is given twice; write --size {name}=100,1000"));
-        } else if !jobs.iter().flat_map(|job| &job.case.sizes).any(|(known, _)| known == name) {
-            let Signature { name: entry, text, .. } = &first.signature;
-            return Err(format!("no entry has a size `{name}`; `{entry}` has the type {text}"));
-        }
-    }
-    Ok(jobs)
-}
-
 impl Options {
-    fn compiler_flags(&self) -> Vec<String> {
-        let flags = [format!("-O{}", self.level), format!("--cpu={}", self.cpu)];
-        flags.into_iter().chain(self.strict_fp.then(|| "--strict-fp".to_owned())).collect()
-    }
-
     fn json_of(&self, results: &[Value]) -> Value {
         json!({
             "lszc": env!("CARGO_PKG_VERSION"),
-            "file": shown(&self.file),
-            "flags": self.compiler_flags(),
-            "dynamic": self.dynamic,
-            "threads": self.threads,
+            "file": shown(&self.subject.file),
+            "flags": self.subject.compiler_flags(),
+            "dynamic": self.subject.dynamic,
+            "threads": self.subject.threads,
             "results": results,
         })
     }
@@ -242,22 +120,13 @@ impl Bench<'_> {
     /// `None` after a fault in the program, which has been reported.
     fn time(&mut self, job: &Job) -> Result<Option<Vec<Run>>> {
         let executable = self.folder.join("program");
-        let mut command = Command::new(&executable);
-        command.args(["--bench", "--entry", &job.case.entry]);
-        command.args(self.options.threads.map(|count| format!("--threads={count}")));
-        command.arg("--").args(self.arguments(job)?);
+        let subject = &self.options.subject;
+        let mut command = subject.call(job, &executable);
+        command.args(["--bench", "--"]).args(subject.arguments(job, self.folder)?);
         let wanted = Some((job.case.entry.clone(), job.pins.clone()));
         if self.built_for.take() != wanted {
-            let lszc =
-                std::env::current_exe().map_err(|error| format!("cannot find lszc: {error}"))?;
-            let mut build = Command::new(lszc);
-            build.args(self.options.compiler_flags()).arg("-o").arg(&executable);
-            build.arg(format!("--entry={}", job.case.entry));
-            build.args(job.pins.iter().map(|(name, value)| format!("--size={name}={value}")));
-            build.args(self.options.folders.iter().flat_map(|folder| [Path::new("-I"), folder]));
-            let schedule = self.options.schedule.iter();
-            build.args(schedule.flat_map(|file| [Path::new("--schedule"), file]));
-            let Some(warnings) = finish(build.arg("--").arg(&self.options.file), &job.case)? else {
+            let mut build = subject.build(job, subject.schedule.as_deref(), &executable)?;
+            let Some(warnings) = finish(&mut build, &job.case)? else {
                 return Ok(None);
             };
             warnings.lines().for_each(tell);
@@ -268,25 +137,6 @@ impl Bench<'_> {
             told.lines().rev().find_map(Run::parse).map(Some).ok_or(format!("no time in: {told}"))
         };
         (0..self.options.runs.get()).map(|_| run()).collect()
-    }
-
-    fn arguments(&self, Job { case, signature, .. }: &Job) -> Result<Vec<OsString>> {
-        let all_random = vec![RANDOM.into(); signature.parameters.len()];
-        let words =
-            Some(&self.options.arguments).filter(|it| !it.is_empty()).unwrap_or(&all_random);
-        // The executable explains a wrong number of arguments.
-        if words.len() != all_random.len() || !words.contains(&RANDOM.into()) {
-            return Ok(words.clone());
-        }
-        let given = |name: &str| case.sizes.iter().find(|size| size.0 == name).map(|size| size.1);
-        let known: Vec<_> = signature.sizes.iter().map(|size| given(&size.name)).collect();
-        let sizes = inputs::sizes_from(signature, words, &known)
-            .map_err(|cause| format!("{}: {cause}", case.label()))?;
-        let argument = |(position, word): (usize, &OsString)| match word == RANDOM {
-            true => inputs::random(signature, position, &sizes, self.folder),
-            false => Ok(word.clone()),
-        };
-        words.iter().enumerate().map(argument).collect()
     }
 }
 

@@ -7,7 +7,7 @@ use std::path::Path;
 
 /// What is timed.
 #[derive(Clone, PartialEq)]
-pub(super) struct Case {
+pub struct Case {
     pub entry: String,
     pub sizes: Vec<(String, i64)>,
     /// The arguments as the user gave them.
@@ -15,7 +15,8 @@ pub(super) struct Case {
 }
 
 /// One process. Times are for one call, in nanoseconds.
-pub(super) struct Run {
+#[derive(Clone, Copy)]
+pub struct Run {
     pub best: f64,
     pub median: f64,
     pub calls: u64,
@@ -110,7 +111,7 @@ pub(super) fn summary(runs: &[Run]) -> String {
 }
 
 /// Formats a time to three significant digits.
-fn duration(nanoseconds: f64) -> String {
+pub fn duration(nanoseconds: f64) -> String {
     let units = [("ns", 1.0), ("µs", 1e3), ("ms", 1e6)];
     let unit = units.into_iter().find(|(_, scale)| nanoseconds < 999.5 * scale);
     let (unit, scale) = unit.unwrap_or(("s", 1e9));

@@ -7,7 +7,6 @@ mod examples;
 mod lines;
 mod output;
 mod printer;
-mod process;
 mod subject;
 mod verdict;
 

@@ -3,13 +3,13 @@
 use super::examples::{self, Example};
 use super::lines::{self, Expected, Run, TestLines};
 use super::printer::{Origin, Printer, SEPARATOR};
-use super::process::{self, Outcome};
 use super::verdict::{fault, judge};
 use super::{Mode, Part};
 use crate::driver::{cannot, shown, temporary_folder};
 use crate::llvm::Target;
 use crate::source::{FileId, Sources};
 use crate::syntax::tree::DeclarationKind;
+use crate::tools::process::{self, Outcome};
 use crate::tools::{Result, files};
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};

@@ -2,7 +2,7 @@
 
 use super::lines::Expected;
 use super::output::same_output;
-use super::process::Outcome;
+use crate::tools::process::Outcome;
 
 pub(super) fn meets(outcome: &Outcome, expected: &Expected) -> bool {
     let (status, part) = match expected {
