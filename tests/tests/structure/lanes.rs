@@ -11,7 +11,7 @@ fn no_elementary_function_leaves_the_vectors() {
     for (ty, scalar) in [("f32", "float"), ("f64", "double")] {
         let source = format!("let main (x : [64]{ty}) y = [{rows}]");
         let code = emit("raw-llvm-ir", "", &source);
-        assert!(code.contains("@sin.rare.lanes="), "huge angles have no code");
+        assert!(code.contains("sin.rare.lanes="), "huge angles have no code");
         for unwanted in ["call # ", "fmul # ", "fadd # ", "fdiv # ", "extractelement"] {
             let found = lines_with(&code, &unwanted.replace('#', scalar));
             assert!(found.is_empty(), "{found:?}");

@@ -9,7 +9,7 @@ use super::floats::*;
 use super::logarithm::{Factored, LN_2_PARTS};
 use crate::scalar::Prim::{Eq, Le, Lt, Ne};
 use crate::scalar::recipe::Term;
-use std::f64::consts::LOG2_E;
+use std::f64::consts::{LN_2, LOG2_E};
 
 /// `((2 atanh s / s - 2) / s² - 2/3) / s²`, in `s²`. Fitted.
 const LOG_TAIL: Table = [
@@ -49,18 +49,18 @@ struct Power<'r> {
 }
 
 impl<'r> Power<'r> {
-    /// The `parts` of the sum come largest first.
-    fn of(y: Term<'r>, parts: &[Term<'r>], offset: u64) -> Self {
-        let sum = parts[1..].iter().fold(parts[0], |sum, &part| sum + part);
+    /// The `parts` of the sum come largest first. The `sum` itself may be rough, so that most of the
+    /// work here need not wait for the last part.
+    fn of(y: Term<'r>, sum: Term<'r>, parts: &[Term<'r>], offset: u64) -> Self {
         let head = halves(sum).0;
         let tail = parts[1..].iter().fold(parts[0] - head, |sum, &part| sum + part);
         let (exponent, (y_head, y_tail), ln_2) = (y * sum, halves(y), of(y, LN_2_PARTS));
         let (n, n_bits) = nearest(exponent * LOG2_E, offset);
         let r_head = y_head * head - n * ln_2[0];
-        let r_tail = y * tail + y_tail * head - n * ln_2[1];
+        let r_tail = y_tail * head - n * ln_2[1] + y * tail;
         let r = r_head + r_tail;
         // In this order little is rounded before the last sum, so that powers of ten are exact.
-        let near_one = r_head + (r_tail + r * r * polynomial(r, of(y, EXP))) + 1.0;
+        let near_one = r_head + (r_tail + r * r * by_pairs(r, of(y, EXP))) + 1.0;
         Self { exponent, n_bits, near_one }
     }
 }
@@ -70,12 +70,14 @@ impl<'r> Power<'r> {
 pub fn moderate_pow<'r>(x: Term<'r>, y: Term<'r>) -> Formula<'r> {
     let (Factored { twos, f, .. }, ln_2) = (Factored::normal(abs(x)), of(x, LN_2_PARTS));
     let reciprocal = x.like(1.0) / (f + 2.0);
-    let head = halves(f * reciprocal).0;
+    let s = f * reciprocal;
+    let (head, square) = (halves(s).0, s * s);
     let tail = remainder(f, head) * reciprocal;
-    let s = head + tail;
-    let series = horner(s * s, of(x, LOG_TAIL)) * (s * s) + 2.0 / 3.0;
-    let rest = twos * ln_2[1] + tail * 2.0 + s * s * s * series;
-    let power = Power::of(y, &[twos * ln_2[0], head * 2.0, rest], 0);
+    let series = by_pairs(square, of(x, LOG_TAIL)) * square + 2.0 / 3.0;
+    let better = head + tail;
+    let rest = twos * ln_2[1] + tail * 2.0 + better * better * (better * series);
+    let rough = twos * LN_2 + s * (square * (2.0 / 3.0) + 2.0);
+    let power = Power::of(y, rough, &[twos * ln_2[0], head * 2.0, rest], 0);
 
     let (whole, parity) = nearest(y, 0);
     let result = moderately_scaled(power.near_one, power.n_bits);
@@ -111,7 +113,8 @@ fn is_whole(x: Term) -> Term {
 pub fn any_pow<'r>(x: Term<'r>, y: Term<'r>) -> Term<'r> {
     // Beyond this, the power of any base but ±1 is 0 or infinite.
     let bounded = at_least(at_most(y, 1e20), -1e20);
-    let power = Power::of(bounded, &precise_log(abs(x)), 2 * format(x).1);
+    let parts = precise_log(abs(x));
+    let power = Power::of(bounded, parts[0] + parts[1] + parts[2] + parts[3], &parts, 2 * format(x).1);
     let (is_zero, is_infinite) = (x.test(Eq, 0.0), abs(x).test(Eq, f64::INFINITY));
     let exponent = power.exponent.unless(is_zero, y * f64::NEG_INFINITY);
     let exponent = exponent.unless(is_infinite, y * f64::INFINITY);
