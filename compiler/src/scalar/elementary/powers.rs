@@ -114,7 +114,8 @@ pub fn any_pow<'r>(x: Term<'r>, y: Term<'r>) -> Term<'r> {
     // Beyond this, the power of any base but ±1 is 0 or infinite.
     let bounded = at_least(at_most(y, 1e20), -1e20);
     let parts = precise_log(abs(x));
-    let power = Power::of(bounded, parts[0] + parts[1] + parts[2] + parts[3], &parts, 2 * format(x).1);
+    let power =
+        Power::of(bounded, parts[0] + parts[1] + parts[2] + parts[3], &parts, 2 * format(x).1);
     let (is_zero, is_infinite) = (x.test(Eq, 0.0), abs(x).test(Eq, f64::INFINITY));
     let exponent = power.exponent.unless(is_zero, y * f64::NEG_INFINITY);
     let exponent = exponent.unless(is_infinite, y * f64::INFINITY);
