@@ -85,9 +85,9 @@ pub fn moderate_pow<'r>(x: Term<'r>, y: Term<'r>) -> Formula<'r> {
     let is_real = x.like(0.0).test(Lt, x) | whole.test(Eq, y);
     let is_normal = x.like(least_normal(x)).test(Le, abs(x)) & abs(x).test(Lt, f64::INFINITY);
     let is_gentle = abs(y * s).test(Lt, 8.0) & abs(y).test(Lt, 4e6) & is_moderate(power.exponent);
-    // Zeros are too common in data to be left to the fallback.
-    let is_zero = x.reinterpreted().test(Eq, 0) & y.like(0.0).test(Lt, y);
-    Formula::within((is_real & is_normal & is_gentle) | is_zero, result.unless(is_zero, 0.0))
+    // A square must equal the product, and zeros are too common in data to be left to the fallback.
+    let is_square = y.test(Eq, 2.0) | (x.reinterpreted().test(Eq, 0) & y.like(0.0).test(Lt, y));
+    Formula::within((is_real & is_normal & is_gentle) | is_square, result.unless(is_square, x * x))
 }
 
 /// `log x` to 63 bits. With `head` the first bits of `s`, its cube is exact, and
