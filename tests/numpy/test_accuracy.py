@@ -101,6 +101,14 @@ class Accuracy(ProgramTest):
     def test_double_precision(self):
         self.check("f64", np.float64, np.longdouble)
 
+    def test_a_root_in_a_tile_of_two_vectors(self):
+        x = np.arange(1, 129, dtype=np.float32)
+        for lanes in (8, 16, 32):
+            schedule = self.folder / "wide.schedule"
+            schedule.write_text(f"lsz schedule 1\nfunction main\n  1: tile {lanes}x1\n")
+            program = self.compile("let main (x : [n]f32) = map rsqrt x", "--schedule", schedule)
+            self.assert_within_4_ulp(self.call(program, [x], 1), 1 / np.sqrt(x.astype(np.float64)))
+
     def test_division_by_a_constant_rounds_as_any_other(self):
         divisors = (3, 5, 6, 9, 255, 65535)
         rows = ", ".join(f"map (fun v -> v / {divisor}) x" for divisor in divisors)

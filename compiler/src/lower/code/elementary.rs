@@ -27,6 +27,7 @@ impl Code {
         if (function, ty) == (Math::Rsqrt, ScalarType::F32)
             && let Some(bits) = self.options.machine.root_estimate_bits()
             && self.contracts
+            && args[0].0.iter().all(|x| 4 * self.lanes(x) <= self.options.machine.vector_bytes)
             && args[0].0.iter().all(|x| x.as_constant().is_none())
         {
             return self.estimated_roots(&args[0], bits);
