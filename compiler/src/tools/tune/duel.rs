@@ -1,9 +1,11 @@
 //! Tells a faster program from noise, by timing two in turns.
 
-/// The pairs of runs. Of two equal programs, one wins all but one pair once in sixteen duels, and
-/// then seldom by the margin.
+/// The pairs of runs. Of two equal programs, one wins all but one pair in at most one duel of
+/// sixteen, and then seldom by the margin.
 pub const ROUNDS: usize = 7;
 const MOST_LOSSES: usize = 1;
+/// A pair that is closer than this counts as lost, so that a duel of equals ends soon.
+const TIE: f64 = 0.99;
 /// A challenger must take at most this share of the holder's time.
 pub const MARGIN: f64 = 0.97;
 
@@ -17,7 +19,7 @@ pub fn duel<E>(mut time: impl FnMut(usize) -> Result<f64, E>) -> Result<Option<[
         for side in [round % 2, 1 - round % 2] {
             pair[side] = time(side)?;
         }
-        losses += usize::from(pair[1] >= pair[0]);
+        losses += usize::from(pair[1] > TIE * pair[0]);
         if losses > MOST_LOSSES {
             return Ok(None);
         }
@@ -43,7 +45,7 @@ mod tests {
 
     #[test]
     fn a_small_or_unsteady_gain_is_noise() {
-        assert_eq!(against_100([99.0, 98.0, 99.0, 50.0, 98.0, 99.0, 98.0]), None);
+        assert_eq!(against_100([98.5, 98.0, 98.5, 50.0, 98.0, 98.5, 98.0]), None);
         assert_eq!(against_100([70.0, 110.0, 70.0, 70.0, 120.0, 70.0, 70.0]), None);
     }
 }
