@@ -10,6 +10,7 @@ use super::task::{Task, UNKNOWN_STACK_LIMIT};
 use std::ffi::{CStr, CString};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
+use std::time::Instant;
 
 /// Starts with the caller's task, so generated code passes one address for both.
 #[repr(C)]
@@ -50,11 +51,19 @@ impl Context {
         Self { task: Task::new(shared), last_error: CString::default(), unsupported }
     }
 
+    /// Begins a call if the last one left nothing to tidy or to time, and says whether it did.
     #[inline]
+    pub(super) fn begin_plain_call(&mut self) -> bool {
+        let task = &mut self.task;
+        task.stack_limit = UNKNOWN_STACK_LIMIT;
+        !task.shared.is_untidy.load(Relaxed) && task.governor.is_idle() && task.frames.rewind()
+    }
+
     pub(super) fn begin_call(&mut self) -> Status {
         // This call may come on another thread than the last.
         self.task.stack_limit = UNKNOWN_STACK_LIMIT;
         self.task.frames.release_all();
+        self.task.governor.begin_call(Instant::now);
         if self.task.shared.is_untidy.load(Relaxed) { self.tidy() } else { SUCCESS }
     }
 
