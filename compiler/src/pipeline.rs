@@ -40,14 +40,15 @@ pub fn compile(
             ir::verify::scope_order("lowering", program.function(id));
         }
     }
-    let Planned { module, notes, schedule, warnings } =
+    let Planned { module, notes, schedule, warnings, choices } =
         timed("schedule", timings, || plan(&mut program, given, sources, options));
     if cfg!(debug_assertions)
         && let Err(fault) = lir::verify(&module)
     {
         panic!("after scheduling, {fault}");
     }
-    Ok(Compiled { module, program, notes, schedule, warnings, written_arrays })
+    let machine = options.machine;
+    Ok(Compiled { module, program, machine, notes, schedule, warnings, choices, written_arrays })
 }
 
 /// Finds the errors that show only in instances: `binding_time`, `check` and `limit`.
