@@ -58,12 +58,34 @@ def layer_norm(xp: Any, x: Any) -> Any:
     return (x - x.mean(axis=1, keepdims=True)) / xp.sqrt(x.var(axis=1, keepdims=True) + 1e-5)
 
 
+def haversine(xp: Any, lat: Any, lon: Any) -> Any:
+    across = xp.cos(lat) * xp.cos(0.9) * xp.sin((lon - 0.2) / 2) ** 2
+    return 2 * 6371 * xp.arcsin(xp.sqrt(xp.sin((lat - 0.9) / 2) ** 2 + across))
+
+
+def tone_curve(xp: Any, x: Any) -> Any:
+    return (0.4 * xp.log1p(x)) ** 0.45
+
+
 def hadamard(xp: Any, x: Any) -> Any:
     rows = x.reshape(1, -1)
     while rows.shape[1] > 1:
         low, high = xp.split(rows, 2, axis=1)
         rows = xp.stack([low + high, low - high], axis=1).reshape(2 * len(rows), -1)
     return rows.reshape(-1)
+
+
+def peaks(xp: Any, x: Any) -> Any:
+    places = xp.flatnonzero((x[1:-1] > x[:-2]) & (x[1:-1] > x[2:])) + 1
+    return xp.pad(places, (0, len(x) - 2 - len(places)), constant_values=-1)
+
+
+def drawdown(xp: Any, x: Any) -> Any:
+    return (xp.maximum.accumulate(x) - x).max()
+
+
+def weighted_histogram(xp: Any, x: Any, weights: Any) -> Any:
+    return xp.bincount((x * 64).astype(int).clip(0, 63), weights, minlength=64)
 
 
 H, W = 1001, 1503
@@ -111,6 +133,8 @@ WORKLOADS = [
     own(
         "cumsum", dict(n=100003), [(100003,)] * 2, lambda xp, x: x.cumsum(), 100003, tolerance=1e-4
     ),
+    own("haversine", dict(n=50021), [(50021,)] * 3, haversine, 60 * 50021),
+    own("tone_curve", dict(n=100003), [(100003,)] * 2, tone_curve, 60 * 100003, value_range=(0, 9)),
     own("column_sums", MATRIX, [(H, W), (W,)], lambda xp, x: x.sum(axis=0), H * W),
     own("transposed", MATRIX, [(H, W), (W, H)], lambda xp, x: x.T, H * W),
     own(
@@ -187,5 +211,33 @@ WORKLOADS = [
         lambda xp, a, b: xp.pad(xp.convolve(a, b), (0, 1)),
         2 * 512 * 512,
         dtype="float64",
+    ),
+    own(
+        "peaks",
+        dict(n=100003),
+        [(100005,), (100003,)],
+        peaks,
+        2 * 100003,
+        dtypes=("float32", "int32"),
+        without=("jax",),
+    ),
+    own(
+        "loudest",
+        dict(m=301, n=517),
+        [(301, 517), (301,)],
+        lambda xp, x: xp.abs(x).argmax(axis=1),
+        2 * 301 * 517,
+        dtypes=("float32", "int64"),
+    ),
+    own("drawdown", dict(n=100003), [(100003,), ()], drawdown, 3 * 100003, without=("jax",)),
+    own(
+        "weighted_histogram",
+        dict(n=100003),
+        [(100003,), (100003,), (64,)],
+        weighted_histogram,
+        2 * 100003,
+        value_range=(0.0, 1.0),
+        tolerance=1e-4,
+        without=("jax",),
     ),
 ]

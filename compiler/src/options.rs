@@ -18,6 +18,8 @@ pub struct Machine {
     pub vector_bytes: usize,
     pub vector_registers: usize,
     pub has_fma: bool,
+    /// Whether one instruction rounds a vector to whole numbers.
+    pub has_rounding: bool,
 }
 
 impl Machine {
@@ -30,9 +32,19 @@ impl Machine {
         }
     }
 
+    /// Whether it converts vectors between floats and 64-bit integers, as AVX-512 and ARM do.
+    pub fn converts_words(self) -> bool {
+        self.vector_registers == 32
+    }
+
     /// Whether a store with a mask is as fast as one without, as with AVX-512.
     pub fn has_cheap_masks(self) -> bool {
         self.vector_bytes == 64
+    }
+
+    /// Whether it can compress a vector of so many bytes: AVX-512 can, and AVX2 by a permutation.
+    pub fn compresses(self, bytes: usize) -> bool {
+        self.vector_bytes >= 32 && self.has_fma && (16..=self.vector_bytes).contains(&bytes)
     }
 
     /// Whether it multiplies so many bytes of floats by powers of two at once, as AVX-512 does.

@@ -5,7 +5,6 @@
 //! integer division.
 
 use super::{ConstantId, Slot, Value};
-use crate::scalar::Math;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Expr {
@@ -17,7 +16,6 @@ pub enum Expr {
     Convert(Conversion, Value),
     /// `a*b + c`, rounded once.
     Fma(Value, Value, Value),
-    Math(Math, Vec<Value>),
     /// `condition ? a : b`. A scalar condition chooses for all lanes at once.
     Select(Value, Value, Value),
     /// Picks lanes by number from the concatenation of two operands of one type. The operands or
@@ -29,6 +27,11 @@ pub enum Expr {
     Any(Value),
     /// The `I64` number of the lowest lane that is on, in a mask that has one.
     FirstLane(Value),
+    /// The `I64` number of lanes that are on in a mask.
+    CountLanes(Value),
+    /// `vector mask`: the lanes that are on, in their order, and then any values. The elements have
+    /// 32 or 64 bits, and only some processors have it.
+    Compress(Value, Value),
     Get(Slot),
     /// `base + index*scale` bytes, which need not be in bounds.
     Offset {

@@ -21,7 +21,7 @@ use super::{
     Binary, ChannelCall, Compare, Conversion, Element, Expr, Function, FunctionId, HeapCall,
     Module, Slot, Stmt, Type, Unary, Value, walk,
 };
-use crate::scalar::{Prim, ScalarType};
+use crate::scalar::ScalarType;
 use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -271,10 +271,6 @@ impl<'a> Verifier<'a> {
                 require(ty.element.is_float(), "the operation does not take this element")?;
                 self.all_are(&[a, b, c], ty)
             }
-            Expr::Math(function, ref operands) => {
-                require(ty.element.is_float(), "the operation does not take this element")?;
-                self.match_up(operands, &vec![ty; Prim::Math(function).arity()])
-            }
             Expr::Select(condition, a, b) => {
                 self.mask(condition, ty)?;
                 self.all_are(&[a, b], ty)
@@ -290,7 +286,12 @@ impl<'a> Verifier<'a> {
                 self.all_are(&[lane], INT)?;
                 agree(ty, Type { lanes: 1, ..self.used(vector)? })
             }
-            Expr::Any(lanes) | Expr::FirstLane(lanes) => {
+            Expr::Compress(vector, kept) => {
+                let is_word = ty.lanes > 1 && matches!(ty.element.bits(), 32 | 64);
+                require(is_word, "the operation does not take this element")?;
+                self.match_up(&[vector, kept], &[ty, mask])
+            }
+            Expr::Any(lanes) | Expr::FirstLane(lanes) | Expr::CountLanes(lanes) => {
                 let operand = self.used(lanes)?;
                 agree(operand, Type { lanes: operand.lanes, ..mask })?;
                 agree(ty, if matches!(expr, Expr::Any(_)) { BOOL } else { INT })

@@ -238,12 +238,13 @@ impl<'u, 'c> Emitter<'u, 'c> {
             }
             Expr::Convert(how, a) => self.convert(how, self.get(a)?, self.type_of(a), ty),
             Expr::Fma(a, b, c) => self.call_intrinsic("llvm.fma", &self.get_all(&[a, b, c])?),
-            Expr::Math(function, ref operands) => self.math(function, &self.get_all(operands)?, ty),
             Expr::Select(condition, a, b) => {
                 self.select(self.get(condition)?, self.get(a)?, self.get(b)?)
             }
             Expr::Shuffle(a, b, ref lanes) => self.shuffle(self.get(a)?, self.get(b)?, lanes),
             Expr::Extract(vector, lane) => self.extract(self.get(vector)?, self.int(lane)?),
+            Expr::Compress(vector, mask) => self.compress(self.get(vector)?, self.get(mask)?, ty),
+            Expr::CountLanes(mask) => self.count_lanes(self.get(mask)?),
             Expr::Any(mask) => self.any(self.get(mask)?),
             Expr::FirstLane(mask) => self.first_lane(self.get(mask)?),
             Expr::Get(slot) => {

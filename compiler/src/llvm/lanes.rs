@@ -18,10 +18,6 @@ impl<'c> Emitter<'_, 'c> {
         }
     }
 
-    pub fn join_lanes(&self, lanes: &[Val<'c>]) -> Result<Val<'c>> {
-        if let [only] = lanes { Ok(*only) } else { self.vector(lanes).map(Into::into) }
-    }
-
     fn vector(&self, lanes: &[Val<'c>]) -> Result<VectorValue<'c>> {
         let mut vector = vector_of(lanes[0].get_type(), lanes.len()).get_poison();
         for (index, &lane) in lanes.iter().enumerate() {
@@ -104,7 +100,7 @@ impl<'c> Emitter<'_, 'c> {
     }
 
     /// An integer with one bit for each lane.
-    fn mask_bits(&self, mask: Val<'c>) -> Result<IntValue<'c>> {
+    pub fn mask_bits(&self, mask: Val<'c>) -> Result<IntValue<'c>> {
         let Val::VectorValue(vector) = mask else { return Ok(mask.into_int_value()) };
         let lanes =
             NonZeroU32::new(vector.get_type().get_size()).ok_or_else(|| error("no lanes"))?;

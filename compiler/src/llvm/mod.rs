@@ -8,6 +8,7 @@ mod arithmetic;
 mod chains;
 mod channels;
 mod clock;
+mod compress;
 mod cpu;
 mod exports;
 mod frames;

@@ -5,6 +5,7 @@
 //! branches included. Wherever a loop could be written in several ways, the [`Planner`] is asked.
 //! It may have any of them written and costed first, and so sees the very loads that will run.
 
+mod appends;
 mod arrays;
 mod bands;
 mod bounds;
@@ -24,6 +25,7 @@ mod loops;
 mod merge;
 mod nest;
 mod notes;
+mod ordered;
 mod panels;
 mod pieces;
 mod places;
@@ -32,14 +34,18 @@ mod prefetch;
 mod reduce;
 mod rows;
 mod scan;
+mod scatters;
+mod selection;
 mod speculate;
 mod stencil;
 mod stmt;
 mod strips;
 mod tables;
+mod tallies;
 #[cfg(test)]
 mod tests;
 mod through;
+mod updates;
 mod value;
 mod windows;
 mod writer;

@@ -21,6 +21,7 @@ mod library;
 mod recursions;
 mod reductions;
 mod scalars;
+mod selections;
 mod tables;
 mod templates;
 mod transforms;

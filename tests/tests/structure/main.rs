@@ -1,11 +1,13 @@
 //! What the optimiser makes of a program, read from `--emit=ir` and `--emit=report`.
 
 mod fft;
+mod lanes;
 mod large_programs;
 mod listings;
 mod optimiser;
 mod recursions;
 mod schedules;
+mod selecting;
 
 use lsz_tests::Scratch;
 
