@@ -38,8 +38,9 @@ impl Expr {
             Self::Extract(a, b) | Self::Offset { base: a, index: b, .. } => {
                 [a, b].into_iter().for_each(visit);
             }
+            Self::CountLanes(a) => visit(a),
+            Self::Compress(a, b) => [a, b].into_iter().for_each(visit),
             Self::Fma(a, b, c) | Self::Select(a, b, c) => [a, b, c].into_iter().for_each(visit),
-            Self::Math(_, operands) => operands.iter_mut().for_each(visit),
             Self::Load { address, mask } => [address].into_iter().chain(mask).for_each(visit),
             Self::Gather { base, offsets, mask } => {
                 [base, offsets].into_iter().chain(mask).for_each(visit);
