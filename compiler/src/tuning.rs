@@ -88,6 +88,9 @@ pub const UNROLLING_BUDGET: usize = 1400;
 pub const LARGEST_UNROLLED: usize = 4 * UNROLLING_BUDGET;
 /// The budget in what seldom runs.
 pub const RARE_UNROLLING_BUDGET: usize = 200;
+/// The budget there for a loop with branches that unrolling would not decide. Each is several
+/// blocks of code, and costs more than the loop around it does.
+pub const BRANCHING_UNROLLING_BUDGET: usize = RARE_UNROLLING_BUDGET / 4;
 /// An array of at most this many elements may live in registers, of which AVX-512 has as many.
 pub const MOST_IN_REGISTERS: usize = 32;
 /// On one lane a longer loop stays a loop, which may be vectorised.
@@ -139,6 +142,8 @@ pub const BORDER_SHARE: f64 = 0.125;
 pub const LONGEST_BORDER: f64 = 64.0;
 /// A loop with borders is likely several times its guessed length, while they are no wider.
 pub const DYNAMIC_BORDER_WEIGHT: f64 = 0.25;
+/// The most statements in a loop whose borders take whole vectors. Each border then has them all.
+pub const MOST_WIDENED: usize = 100;
 /// A shorter loop is nearly all border, and gets no second body for its interior.
 pub const SHORTEST_WITH_INTERIOR: i64 = 32;
 /// The most statements that get such a body, and the most bounds that its test may have.
@@ -195,6 +200,9 @@ pub const FEWEST_ROWS: i64 = 24;
 pub const SMALL_OPERAND_BYTES: i64 = 16 << 10;
 /// A strip has about this many bytes, to leave half of the nearest cache to its reader.
 pub const STRIP_BYTES: i64 = 16 << 10;
+/// The strips of so many stages in a row fill half of the second cache. The time to plan such a
+/// chain also grows with the square of its length.
+pub const MOST_CHAINED_STAGES: usize = 16;
 /// A smaller array stays in the cache when it is stored whole.
 pub const LARGE_STAGE_BYTES: i64 = 128 << 10;
 /// Each strip moves a whole band, which must not have more rows than this for each that is read.
@@ -228,6 +236,18 @@ pub const LARGEST_CONSTANT: i64 = 1024;
 pub const CONSTANT_FUEL: usize = 200_000;
 /// A table may be this many times larger than an array of data, which is then the lesser traffic.
 pub const TABLE_GROWTH: i64 = 4;
+
+// Code generation. These count statements of the loop IR.
+
+/// If the loops in one block have more, each gets a function. LLVM's time is linear up to here.
+/// In a module with more, so does the filling of each table.
+pub const MOST_KEPT_TOGETHER: usize = 6000;
+/// A smaller loop is no more code than its call would be.
+pub const SMALLEST_OUTLINED: usize = 32;
+/// So many take LLVM about a tenth of a second, which dwarfs the cost of one more module.
+pub const PART_STATEMENTS: usize = 4000;
+/// A callee of so many runs for about a hundred cycles, so what LLVM saves across its call counts.
+pub const LARGEST_COPIED: usize = 256;
 
 // Fusion.
 

@@ -6,7 +6,7 @@ use crate::analysis::labels::PACKED;
 use crate::analysis::survey::Survey;
 use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
-use crate::tuning::{LARGE_STAGE_BYTES, SPARSEST_BAND};
+use crate::tuning::{LARGE_STAGE_BYTES, MOST_CHAINED_STAGES, SPARSEST_BAND};
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -52,6 +52,8 @@ fn find<'a>(buffers: &Buffers<'a>, region: &'a Region, stages: &mut Stages<'a>) 
     let results = region.results.iter().filter_map(Operand::as_var);
     let mut readers: FxHashMap<_, _> = results.map(|var| (var, vec![region.stmts.len()])).collect();
     let (mut barrier, mut owners) = (region.stmts.len(), Owners::default());
+    // For each statement, the number of stages from it to the last reader in its chain.
+    let mut depths = vec![0; region.stmts.len()];
     for (position, stmt) in region.stmts.iter().enumerate().rev() {
         crate::with_stack(|| stmt.regions.iter().for_each(|r| find(buffers, r, stages)));
         let found = stmt.results.iter().filter_map(|var| readers.get(var));
@@ -65,9 +67,11 @@ fn find<'a>(buffers: &Buffers<'a>, region: &'a Region, stages: &mut Stages<'a>) 
             && let Some(bands) = found.iter().map(band_in).collect()
             && !(rereads_large_array(survey, stmt) || is_packed_operand(survey, stmt))
             && let Some((owner, band)) = common_owner(region, &owners, bands)
+            && depths[owner] + 1 < MOST_CHAINED_STAGES
         {
             let index = region.stmts[owner].regions[0].params[0];
             stages.entry(index).or_default().push(Stage { stmt, band: band.clone() });
+            depths[position] = depths[owner] + 1;
             owners.insert(position, (owner, band));
         }
         // A stage waits for the last reader in its chain, so none may lie beyond an update.

@@ -2,6 +2,7 @@
 
 mod fft;
 mod lanes;
+mod large_programs;
 mod listings;
 mod optimiser;
 mod recursions;
