@@ -205,6 +205,11 @@ pub const STRIP_BYTES: i64 = 16 << 10;
 pub const MOST_CHAINED_STAGES: usize = 16;
 /// A smaller array stays in the cache when it is stored whole.
 pub const LARGE_STAGE_BYTES: i64 = 128 << 10;
+/// So many time steps of a large stencil go through the cache together, which leaves little traffic.
+pub const TIME_TILE: i64 = 4;
+/// The most statements in such a step. A dynamic grid may turn out small, and so gets less code.
+pub const LARGEST_TIME_STEP: usize = 400;
+pub const LARGEST_DYNAMIC_TIME_STEP: usize = 100;
 /// Each strip moves a whole band, which must not have more rows than this for each that is read.
 pub const SPARSEST_BAND: i64 = 16;
 /// The width of a band of columns: a few whole cache lines.

@@ -22,6 +22,7 @@ mod skew;
 mod states;
 mod tabulate;
 mod tail_calls;
+mod time_tiles;
 
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, FunctionId, Program, verify};
@@ -57,11 +58,12 @@ const RESHAPINGS: [(&str, Reshaping); 10] = [
 ];
 
 /// Each runs once, when nothing is left to fuse, and leaves copies of code for `simplify` to specialise.
-const SPECIALISATIONS: [(&str, Reshaping); 4] = [
+const SPECIALISATIONS: [(&str, Reshaping); 5] = [
     ("peel outer loops", peel::peel_outer_loops),
     ("peel inner loops", peel::peel_inner_loops),
     ("mirror triangles", mirror::mirror_triangles),
     ("mark interiors", interior::mark_interiors),
+    ("tile time", time_tiles::tile_time),
 ];
 
 /// What a pass may know beyond the function that it rewrites.
