@@ -37,6 +37,11 @@ impl Machine {
         self.vector_registers == 32
     }
 
+    /// Whether it multiplies pairs of 16-bit lanes and adds them into so many of 32, as AVX2 does.
+    pub fn multiplies_pairs(self, lanes: usize) -> bool {
+        self.has_fma && self.vector_bytes >= 32 && 4 * lanes == self.vector_bytes
+    }
+
     /// Whether a store with a mask is as fast as one without, as with AVX-512.
     pub fn has_cheap_masks(self) -> bool {
         self.vector_bytes == 64

@@ -147,6 +147,7 @@ impl CostModel<'_> {
             | Expr::Mark
             | Expr::Offset { .. } => {}
             Expr::Unary(Unary::Neg, _) if is_float(ty) => {}
+            Expr::Convert(Conversion::Bits, from) if self.ty(*from).element == Element::I16 => {}
             // These are part of a comparison or a select.
             Expr::Unary(Unary::Not, _) if ty.element == Element::Bool && ty.lanes > 1 => {}
             Expr::Binary(Binary::Div, ..) | Expr::Unary(Unary::Sqrt, _) if is_float(ty) => {

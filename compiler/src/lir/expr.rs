@@ -107,6 +107,8 @@ pub enum Binary {
     AddSaturating,
     /// `a * 2^b` for an integral float `b`, on a full register. Only AVX-512 has it.
     TimesPowerOfTwo,
+    /// Takes each `I32` as two signed halves, and gives the sum of the products of like halves.
+    MulAddPairs,
     /// This and `MulOverflows` give a `Bool`: whether the signed result would overflow.
     AddOverflows,
     MulOverflows,

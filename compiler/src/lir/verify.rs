@@ -369,6 +369,7 @@ fn binary_takes(op: Binary, element: Element) -> bool {
         And | Or | Xor | MinUnsigned | MaxUnsigned => {
             element.is_integer() || element == Element::Bool
         }
+        MulAddPairs => element == Element::I32,
         TimesPowerOfTwo => element.is_float(),
         Rem | DivUnsigned | RemUnsigned | Min | Max | Shl | Shr | ShrUnsigned | MulSaturating
         | AddSaturating | AddOverflows | MulOverflows => element.is_integer(),

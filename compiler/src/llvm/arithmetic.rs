@@ -128,9 +128,28 @@ impl<'c> Emitter<'_, 'c> {
                 let usual_rounding = context.i32_type().const_int(4, false).into();
                 self.call(scale, &[a, b, a, mask.const_all_ones().into(), usual_rounding])
             }
+            Binary::MulAddPairs => self.multiply_pairs(a, b, ty),
             Binary::AddOverflows => Ok(part(intrinsic("llvm.sadd.with.overflow")?, 1)?),
             Binary::MulOverflows => Ok(part(intrinsic("llvm.smul.with.overflow")?, 1)?),
         }
+    }
+
+    fn multiply_pairs(&self, a: Val<'c>, b: Val<'c>, ty: Type) -> Result<Val<'c>> {
+        let name = match ty.lanes {
+            16 if self.unit.cpu.has("avx512bw") => "llvm.x86.avx512.pmaddw.d.512",
+            8 if self.unit.cpu.has("avx2") => "llvm.x86.avx2.pmadd.wd",
+            _ => {
+                let half = self.splat_bits(16, ty)?;
+                let product = |a, b| {
+                    self.op(Op::Mul, self.op(Op::AShr, a, half)?, self.op(Op::AShr, b, half)?)
+                };
+                let low = product(self.op(Op::Shl, a, half)?, self.op(Op::Shl, b, half)?)?;
+                return self.op(Op::Add, low, product(a, b)?);
+            }
+        };
+        let halves = self.unit.ty(Type { element: Element::I16, lanes: 2 * ty.lanes });
+        let [a, b] = [a, b].map(|words| self.builder.build_bit_cast(words, halves, ""));
+        self.call(self.intrinsic(name, &[])?, &[a?, b?])
     }
 
     /// `ty` is the operands' type.

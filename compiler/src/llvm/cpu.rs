@@ -85,8 +85,12 @@ impl Cpu {
         &self.name
     }
 
+    pub(super) fn has(&self, feature: &str) -> bool {
+        self.features & bit(feature) != 0
+    }
+
     pub fn machine(&self) -> Machine {
-        let has = |feature| self.features & bit(feature) != 0;
+        let has = |feature| self.has(feature);
         let (vector_bytes, vector_registers) = match () {
             _ if self.target == Target::Aarch64 => (16, 32),
             _ if has("avx512vl") && has("avx512bw") && has("avx512dq") => (64, 32),

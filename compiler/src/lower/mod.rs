@@ -26,6 +26,7 @@ mod merge;
 mod nest;
 mod notes;
 mod ordered;
+mod pairs;
 mod panels;
 mod pieces;
 mod places;

@@ -113,7 +113,7 @@ impl<'n, 'a> Nest<'n, 'a> {
             }
             Some(_) => {
                 let stretch = Stretch::new(start.clone(), start + length);
-                Reduction(stmt).along_axis(writer, &stretch, totals, &inside)
+                Reduction(stmt).along_axis(writer, (&stretch, 1), totals, &inside)
             }
             // The axes of a nest are seldom long enough to slide along.
             None => Reduction(stmt).carrying(

@@ -50,6 +50,8 @@ pub enum Decision {
     Split {
         block: usize,
     },
+    /// Its products of narrow integers are made and added two at a time.
+    Paired,
     Threaded,
     NotThreaded(&'static str),
     /// Read through strides, and not stored.

@@ -8,6 +8,7 @@ use super::carry::Cells;
 use super::code::Structured;
 use super::loops::{Choice, Site};
 use super::nest::Nest;
+use super::pairs::Pairs;
 use super::pieces::Stretch;
 use super::selection::Selecting;
 use super::value::{Addr, Array, Copies, Val, parts};
@@ -290,9 +291,25 @@ impl<'a> Reduction<'a> {
             let Stretch { start, end, trips } = stretch;
             match (is_inner, tiling.lanes) {
                 (false, _) => self.carrying(this, (start, end, *trips), totals, &term),
+                (true, 1)
+                    if let Some(pairs) = Pairs::of(this, stmt, this.code.tile.lanes, false) =>
+                {
+                    let count = this.code.combine(Binary::Div, &stretch.length(), &2.into());
+                    let both =
+                        Stretch { start: Addr::default(), end: count.clone(), trips: trips / 2.0 };
+                    let totals =
+                        self.along_axis(this, (&both, 2), totals, &|this, k, totals| {
+                            pairs.add(
+                                this,
+                                [0, 1].map(|second| Copies::one(&k * 2 + start + second)),
+                                totals,
+                            )
+                        })?;
+                    self.carrying(this, (&(count * 2 + start), end, 0.5), totals, &term)
+                }
                 (true, 1) => {
                     let plainly = |this: &mut Writer<'a, 's>, totals| {
-                        self.along_axis(this, stretch, totals, &term)
+                        self.along_axis(this, (stretch, 1), totals, &term)
                     };
                     match Windows::of(this, stmt) {
                         Some(windows) => windows.write(this, stretch, totals, &plainly),
@@ -321,18 +338,19 @@ impl<'a> Reduction<'a> {
     }
 
     /// Takes terms a vector apart together if the window slides: copy `c` then needs for one term
-    /// the very vector that copy `c+1` loaded for the term before.
+    /// the very vector that copy `c+1` loaded for the term before. Each step of the stretch has
+    /// `terms_each` terms.
     pub fn along_axis<'s>(
         self,
         writer: &mut Writer<'a, 's>,
-        stretch: &Stretch,
+        (stretch, terms_each): (&Stretch, i64),
         mut totals: Totals,
         term: &dyn Fn(&mut Writer<'a, 's>, Addr, Totals) -> Lowered<Totals>,
     ) -> Lowered<Totals> {
         let Self(stmt) = self;
         let (lanes, start, count) =
-            (writer.code.tile.lanes as i64, &stretch.start, &stretch.length());
-        if !self.slides(writer, count.as_constant()) {
+            (writer.code.tile.lanes as i64 / terms_each, &stretch.start, &stretch.length());
+        if !self.slides(writer, (count * terms_each).as_constant()) {
             return self.carrying(writer, (start, &stretch.end, stretch.trips), totals, term);
         }
         writer.note(stmt.regions[0].params[0], stmt.span, Decision::Sliding);
@@ -389,7 +407,9 @@ impl<'a> Reduction<'a> {
                 .map_or(vals.clone(), |value| Copies::one(value.into()))
         };
         let mut totals: Totals = operators.iter().zip(&neutral).map(first).collect();
-        let (step, lanes, outer) = (tiling.step(), tiling.lanes, writer.code.tile.copies);
+        let (lanes, outer) = (tiling.lanes, writer.code.tile.copies);
+        let pairs = Pairs::of(writer, self.0, lanes, true);
+        let step = tiling.step() * if pairs.is_some() { 2 } else { 1 };
         let (base, start, count) = (writer.code.tile, &stretch.start, &stretch.length());
         // One step of a plan, from the tile outside it. Lanes that are off keep their totals.
         let advance = |this: &mut Writer<'a, 's>,
@@ -419,11 +439,29 @@ impl<'a> Reduction<'a> {
             })
         };
         let whole = writer.code.combine(Binary::Div, count, &step.into());
-        let tiled = Tile { lanes, copies: outer * tiling.copies, ..base };
+        let (loops_may_thread, callees_may_thread) = (false, false);
+        let tiled = Tile {
+            lanes,
+            copies: outer * tiling.copies,
+            loops_may_thread,
+            callees_may_thread,
+            ..base
+        };
         totals = writer.in_tile(tiled, |this| {
             let range = (&Addr::default(), &whole, stretch.trips / step as f64);
             self.carrying(this, range, totals, &|this, k, totals| {
-                advance(this, tiling, k * step + start, None, totals)
+                let first = k * step + start;
+                let Some(pairs) = pairs else { return advance(this, tiling, first, None, totals) };
+                // Each copy takes two neighbouring vectors of terms.
+                let lane = Addr::var(this.code.lane(lanes));
+                let vector =
+                    |copy, second| &first + &lane + ((2 * (copy / outer) + second) * lanes) as i64;
+                pairs.add(
+                    this,
+                    [0, 1]
+                        .map(|second| (0..tiled.copies).map(|copy| vector(copy, second)).collect()),
+                    totals,
+                )
             })
         })?;
 
