@@ -10,6 +10,7 @@ use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Tile, Writer, closures, empty};
 use crate::ir::{self, Function, Op, Region, Stmt, Var};
 use crate::lir::{self, Binary, Slot, Type, Unary};
+use crate::options::OptLevel;
 use crate::scalar::Prim;
 use crate::tuning::SHORT_BODY;
 use std::cell::RefCell;
@@ -200,6 +201,7 @@ impl<'a> Writer<'a, '_> {
                 values: first,
                 borrows,
                 partner: results.first_fresh(),
+                last: None,
                 counts_closures: closures::are_made_in(self, stmt),
             },
             |k| if varying[k] { lanes } else { 1 },
@@ -282,10 +284,12 @@ impl<'a> Writer<'a, '_> {
             };
             self.note(index, stmt.span, decision);
             let lanes = self.code.tile.lanes;
+            let length = self.code.combine(Binary::Max, &length, &Addr::default());
+            let start = self.start_of_steps(stmt, &first, &length);
             let cells = Cells::for_state(
                 self,
                 states,
-                Start { counts_closures: closures::are_made_in(self, stmt), ..first[..].into() },
+                start,
                 |_| lanes,
                 |this, k| {
                     let is_updated =
@@ -316,15 +320,43 @@ impl<'a> Writer<'a, '_> {
                 Some(fission) if is_inner => fission.write_as_planned(this, stretch, &rounds),
                 _ => rounds(this, stretch, &|_, _| {}),
             };
-            let length = self.code.combine(Binary::Max, &length, &Addr::default());
             let whole = Stretch::new(Addr::default(), length);
             match (!cells.has_arrays()).then(|| Narrowed::of(self, stmt, &whole)).flatten() {
                 Some(narrowed) => narrowed.fold(self, (), over)?,
                 None => over(self, (), &whole, true)?,
             }
-            first = cells.read(self)?;
+            first = cells.read_last(self, &first, &whole.end)?;
         }
         Ok(first.into_iter().chain(filled).collect())
+    }
+
+    /// On one lane the first round reads its arrays where they are, and the last writes them where
+    /// they are wanted, so that neither end needs a copy.
+    fn start_of_steps<'v>(
+        &self,
+        stmt: &Stmt,
+        values: &'v [Copies<Val>],
+        rounds: &Addr,
+    ) -> Start<'v> {
+        let (graph, states) = (&self.unit.memory.graph, &stmt.regions[0].params[1..]);
+        let is_counted = self.code.tile.is_single()
+            && self.unit.options.level > OptLevel::O0
+            && !graph.summary(self.active.id).uses_channels
+            && !(graph.prints(stmt) || graph.updates(stmt));
+        let ownership = &self.active.buffers.ownership;
+        let is_plain = |state: &Var| {
+            !ownership.pointers.contains_key(state) && !ownership.updated_states.contains(state)
+        };
+        let is_counted = is_counted && states.iter().all(is_plain);
+        let wanted = |&result: &Var| self.unwritten_result(result);
+        Start {
+            values,
+            borrows: is_counted
+                && states.iter().all(|&state| self.overwritten_state(state).is_none()),
+            partner: None,
+            last: is_counted.then(|| (rounds.clone(), stmt.results.iter().map(wanted).collect())),
+            counts_closures: closures::are_made_in(self, stmt),
+        }
     }
 
     /// Whether a `steps` or a `reduce` over scalars is unrolled. It asks the planner.

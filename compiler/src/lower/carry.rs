@@ -3,7 +3,7 @@
 use super::code::{INT, POINTER, Structured};
 use super::copies::BROUGHT_FROM_ELSEWHERE;
 use super::pointers::{Marks, Pointer};
-use super::value::{Array, Copies, Val, vector};
+use super::value::{Addr, Array, Copies, Val, vector};
 use super::{Decision, Lowered, Writer, closures};
 use crate::ir::{Stmt, Var};
 use crate::lir::{self, Slot, Value};
@@ -34,6 +34,8 @@ pub struct Start<'s> {
     pub borrows: bool,
     /// The place of the result that the last round computes from the state.
     pub partner: Option<Array>,
+    /// For a known number of rounds, that number and where each state is wanted after the last.
+    pub last: Option<(Addr, Vec<Option<Array>>)>,
     /// Whether a round may make the closures in it.
     pub counts_closures: bool,
 }
@@ -64,6 +66,8 @@ pub enum Cell {
         spare: Slot,
         later: Slot,
         layout: Array,
+        /// The one that the last round writes, if the rounds are counted.
+        last: Option<Array>,
     },
     /// One of the buffers that some states pass round. The next value lies in that of the state `from`.
     Rotated {
@@ -89,6 +93,30 @@ impl Cells {
     #[must_use]
     pub fn for_all_lanes(self) -> Self {
         Self { writes_all_lanes: true, ..self }
+    }
+
+    /// The state after so many rounds from `first`, each array in memory that is its own.
+    pub fn read_last(
+        &self,
+        writer: &mut Writer,
+        first: &[Copies<Val>],
+        rounds: &Addr,
+    ) -> Lowered<Vec<Copies<Val>>> {
+        let mut states = self.read(writer)?;
+        for ((cell, state), first) in self.cells.iter().zip(&mut states).zip(first) {
+            if let Cell::Swapped { layout, last: Some(last), .. } = cell {
+                if !layout.is_owned {
+                    let is_untouched = writer.code.less(rounds, &1.into());
+                    writer.either(
+                        is_untouched,
+                        |this| this.assign_one(last, first.get(0)),
+                        |_| Ok(()),
+                    )?;
+                }
+                *state = Copies::one(last.clone().into());
+            }
+        }
+        Ok(states)
     }
 
     pub fn has_pointers(&self) -> bool {
@@ -204,18 +232,36 @@ impl Cells {
                         shared.unwrap_or_else(|| writer.allocate_beside(var, &dims, partner));
                     places.get(0).clone()
                 };
-                let layout = place(start.partner.as_ref());
-                let other = place(Some(&layout));
+                let wanted = start.last.as_ref().and_then(|(_, places)| places[position].clone());
+                let layout = place(wanted.as_ref().or(start.partner.as_ref()));
+                let other = wanted.unwrap_or_else(|| place(Some(&layout)));
                 let may_borrow = start.borrows && !is_shared;
                 let lent = base_as(writer, &layout, &first[position]).filter(|_| may_borrow);
-                let bases = [lent.unwrap_or(other.base), layout.base, other.base];
+                let mut turns = [layout.base, other.base];
+                // The buffers take their turns so that the last write goes where it is wanted.
+                let rounds = start.last.as_ref().map(|(rounds, _)| rounds).filter(|_| !is_shared);
+                if let Some(rounds) = rounds {
+                    let code = &mut writer.code;
+                    let (writes, one) =
+                        (code.int(&(rounds + i64::from(lent.is_none()))), code.constant(1));
+                    let parity = code.binary(lir::Binary::And, writes, one);
+                    let is_odd = code.compare(lir::Compare::Eq, parity, one);
+                    let own = [
+                        layout.base,
+                        code.address(other.base, &other.offset, other.scalar.bytes()),
+                    ];
+                    turns = [[1, 0], [0, 1]]
+                        .map(|[odd, even]| code.select(is_odd, own[odd], own[even]));
+                }
+                let bases = [lent.unwrap_or(turns[1]), turns[0], turns[1]];
                 let [current, spare, later] = bases.map(|base| {
                     let slot = writer.code.slot(POINTER);
                     writer.code.push(lir::Stmt::Set(slot, base));
                     slot
                 });
                 let layout = Array { is_owned: lent.is_none(), ..layout };
-                let cell = Cell::Swapped { current, spare, later, layout };
+                let last = rounds.map(|_| other.owned());
+                let cell = Cell::Swapped { current, spare, later, layout, last };
                 if lent.is_some() {
                     filled.push((position, cell));
                     continue;
