@@ -2,7 +2,8 @@
 //!
 //!     build i < n -> x[i] / sum x     ==>     s = if 0 < n then sum x else 0;  build i < n -> x[i] / s
 //!
-//! A quotient by a constant moves too, so that `i + j - k/2` is seen to be linear. Changes no result.
+//! A quotient by a constant moves too, so that `i + j - k/2` is seen to be linear, and so does a
+//! literal of constants. Changes no result.
 
 use super::Context;
 use crate::analysis::access::shares_loads_both_ways;
@@ -43,6 +44,16 @@ fn take_quotients(region: &mut Region, index: Var, out: &mut Vec<Stmt>) {
     }
 }
 
+/// Takes out the literals of constants, as a definition from the top level leaves at each use.
+fn take_literals(region: &mut Region, out: &mut Vec<Stmt>) {
+    let mut taken = FxHashSet::default();
+    out.extend(region.stmts.extract_if(.., |stmt| {
+        let is_known = |arg: &Operand| arg.as_constant().is_some() || taken.contains(arg);
+        let is_constant = stmt.op == Op::Literal && stmt.args.iter().all(is_known);
+        is_constant && taken.insert(Operand::Var(stmt.results[0]))
+    }));
+}
+
 impl Hoister<'_> {
     fn region(&mut self, region: &mut Region) {
         for mut stmt in std::mem::take(&mut region.stmts) {
@@ -52,6 +63,7 @@ impl Hoister<'_> {
             }
             if let Some((index, _)) = stmt.range() {
                 let before = region.stmts.len();
+                take_literals(&mut stmt.regions[0], &mut region.stmts);
                 take_quotients(&mut stmt.regions[0], index, &mut region.stmts);
                 self.take_loops(&mut stmt, &mut region.stmts);
                 *self.has_changed |= region.stmts.len() > before;
