@@ -284,7 +284,7 @@ impl<'a, 's> Writer<'a, 's> {
     ) -> Lowered<Addr> {
         let (rest, outer) = ((end - first).constant_term() as usize, self.code.tile.copies);
         let copies = if site.is_in_place { rest / lanes } else { rest.div_ceil(lanes) };
-        if copies < 2 || !(site.body.has_chain || site.body.has_inner_loop) {
+        if copies < 2 {
             return Ok(first.clone());
         }
         let overlap = (copies * lanes).saturating_sub(rest) as i64;

@@ -4,6 +4,7 @@ use crate::analysis::work::Body;
 use crate::directives::{Answer, Directive, Refusal, Tiling, Trial};
 use crate::options::Machine;
 use crate::tuning::{LONG_BODY, MOST_TILE_GAIN, ROWS_MARGIN, TILE_MARGIN};
+use rustc_hash::FxHashMap;
 
 pub struct Loop {
     pub machine: Machine,
@@ -33,8 +34,8 @@ pub fn may_gain_from_copies(body: Body, within: Tiling) -> bool {
 struct Contest<'l, 't> {
     subject: &'l Loop,
     trial: Trial<'t>,
-    /// The cycles of the last tile that had one copy, which is what a ragged end runs.
-    single: f64,
+    /// The cycles of each tile that has had one copy, by its lanes.
+    singles: FxHashMap<usize, f64>,
     /// The cycles of the whole loop as it stands, and with the best tile so far.
     plain: f64,
     best: (Tiling, f64),
@@ -53,7 +54,8 @@ impl Loop {
             return Answer { directive: Directive::Tile(Tiling::SINGLE), reason: None };
         }
         let best = (Tiling::SINGLE, f64::INFINITY);
-        let mut contest = Contest { subject: self, trial, single: 0.0, plain: 0.0, best };
+        let mut contest =
+            Contest { subject: self, trial, singles: FxHashMap::default(), plain: 0.0, best };
         contest.plain = contest.cycles(Tiling::SINGLE).unwrap_or(f64::INFINITY);
         contest.best.1 = contest.plain;
         let vector = if is_lane_wise { Ok(None) } else { contest.vectors() };
@@ -85,14 +87,15 @@ impl Contest<'_, '_> {
         }
         let (cycles, step) = (1.0 + tried, tiling.step());
         if tiling.copies == 1 {
-            self.single = cycles;
+            self.singles.insert(tiling.lanes, cycles);
         }
+        let single = self.singles.get(&tiling.lanes).copied().unwrap_or(cycles);
         Ok(match self.subject.length {
             // The last tile is a smaller one, whose cost lies between those of the two that are known.
             Some(n) => {
                 let copies = ((n % step) as f64 / tiling.lanes as f64).ceil();
-                let each = (cycles - self.single) / (tiling.copies as f64 - 1.0).max(1.0);
-                let last = if copies == 0.0 { 0.0 } else { self.single + each * (copies - 1.0) };
+                let each = (cycles - single) / (tiling.copies as f64 - 1.0).max(1.0);
+                let last = if copies == 0.0 { 0.0 } else { single + each * (copies - 1.0) };
                 cycles * (n / step) as f64 + last
             }
             None => cycles * (self.subject.trips / step as f64).max(1.0),
