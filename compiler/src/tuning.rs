@@ -30,6 +30,8 @@ pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
 /// A loop takes so many times the latency of its chain. Any delay to a chain is lost for good, so a
 /// loop with just enough accumulators to fill the units runs a tenth or more below their peak.
 pub const CHAIN_SLACK: f64 = 1.6;
+/// Work and waiting overlap only in part: this share of the shorter still adds to the longer.
+pub const UNHIDDEN_SHARE: f64 = 0.5;
 /// The operations that it can hold while they wait, which bounds that overlap.
 pub const REORDER_WINDOW: f64 = 128.0;
 /// What logic on AVX-512's masks adds to a chain. The `and` of two comparisons becomes one under the

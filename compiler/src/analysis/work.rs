@@ -3,12 +3,12 @@
 use super::selections::Selection;
 use crate::ir::calls::CallGraph;
 use crate::ir::fold::is_small;
-use crate::ir::{Function, FunctionId, Int, Op, Operand, Program, Region, Stmt, Var};
+use crate::ir::{Function, FunctionId, Int, Op, Operand, Program, Region, Stmt, Type, Var};
 use crate::scalar::{Prim, ScalarType};
 use crate::tuning::{
     ELEMENTARY_WORK, LONG_BODY, RECURSION_WORK, SHORT_BODY, UNKNOWN_INNER_LENGTH, UNKNOWN_LENGTH,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
 
 const VERY_MUCH: i64 = 1 << 40;
@@ -22,7 +22,7 @@ pub struct Body {
     pub operations: usize,
     pub narrow_operations: usize,
     pub reads: usize,
-    /// Whether it waits on a chain of operations: a reduction, or an elementary function.
+    /// Whether it waits on a chain of operations: a reduction, a gather or an elementary function.
     pub has_chain: bool,
     pub has_inner_loop: bool,
     /// Whether it has a call or a `loop`, which copies cannot go through in step.
@@ -36,7 +36,7 @@ pub struct Body {
 impl Body {
     pub fn of(function: &Function, stmt: &Stmt) -> Self {
         let (mut body, mut widths) = (Self { widest: 1, ..Self::default() }, Vec::new());
-        let mut arrays = Vec::new();
+        let (mut arrays, mut from_data) = (Vec::new(), FxHashSet::<Var>::default());
         stmt.walk(&mut |inner| {
             let is_nested = !std::ptr::eq(inner, stmt);
             for &result in &inner.results {
@@ -59,6 +59,22 @@ impl Body {
             body.has_inner_loop |=
                 is_nested && matches!(inner.op, Op::Build | Op::Reduce | Op::Call(_));
             body.has_chain |= matches!(inner.op, Op::Reduce | Op::Steps | Op::Prim(Prim::Math(_)));
+            // A subscript that comes from data makes a gather, which waits for it.
+            let mut uses_data = false;
+            inner
+                .args
+                .iter()
+                .for_each(|arg| arg.each_var(&mut |var| uses_data |= from_data.contains(&var)));
+            let is_from_data =
+                uses_data || matches!(inner.op, Op::Index | Op::Prim(Prim::Convert(_)));
+            body.has_chain |=
+                inner.op == Op::Index && uses_data && !function.ty(inner.results[0]).is_array();
+            from_data.extend(
+                inner
+                    .results
+                    .iter()
+                    .filter(|&&var| is_from_data && *function.ty(var) == Type::int()),
+            );
             body.has_rounds |= inner.op == Op::Loop;
             body.has_call |= matches!(inner.op, Op::Call(_) | Op::Loop);
         });

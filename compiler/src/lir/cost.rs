@@ -9,7 +9,8 @@ use super::{
 };
 use crate::options::Machine;
 use crate::tuning::{
-    CHAIN_SLACK, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH,
+    CHAIN_SLACK, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNHIDDEN_SHARE,
+    UNKNOWN_INNER_LENGTH,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
@@ -220,15 +221,16 @@ impl CostModel<'_> {
         let excess =
             (self.most_live(by_short_rows(body).as_ref().unwrap_or(body)) - registers).max(0.0);
         let reloaded = excess - 0.5 * excess.min(8.0);
-        (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain).max(
-            self.path(body)
-                / (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS),
-        )
+        let busy = (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain);
+        let overlap = (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS);
+        let waiting = self.path(body) / overlap;
+        busy.max(waiting) + UNHIDDEN_SHARE * busy.min(waiting)
     }
 
     fn latency(&self, value: Value, expr: &Expr) -> f64 {
         match expr {
             Expr::Compare(_, a, _) if is_float(self.ty(*a)) => 2.0,
+            Expr::Gather { .. } => 2.0 * self.ty(value).lanes as f64,
             Expr::Select(..) | Expr::Shuffle(..) | Expr::Unary(Unary::Neg, _) => 1.0,
             _ if is_float(self.ty(value)) => 4.0,
             _ => 1.0,
