@@ -79,9 +79,9 @@ fn the_borders_of_a_filter_of_dynamic_size_stay_loops() {
 fn a_long_chain_of_stages_is_planned_in_groups() {
     let groups = |count: usize| {
         let scratch = Scratch::new();
-        scratch.write("p.lsz", &chain("(x : [n]f32)", "convolve [1, @, 3]", count));
+        scratch.write("p.lsz", chain("(x : [n]f32)", "convolve [1, @, 3]", count));
         let lines = String::from_iter((1..=count).map(|stage| format!("  {stage}: strips no\n")));
-        scratch.write("p.schedule", &format!("lsz schedule 1\n\nfunction main\n{lines}"));
+        scratch.write("p.schedule", format!("lsz schedule 1\n\nfunction main\n{lines}"));
         let outcome = scratch.lszc(["--emit=schedule", "--schedule", "p.schedule", "p.lsz"]);
         count - lines_with(&outcome.stdout, "strips no").len()
     };
@@ -115,7 +115,7 @@ fn a_program_in_several_parts_links_in_every_form_and_is_the_same_on_one_core() 
     let stage = "(fun y -> let s = sum y in
       mapi (fun i v -> (v * @ + s + y[i + c / (70 - @) :> _]) % 1009) y)";
     let scratch = Scratch::new();
-    scratch.write("p.lsz", &chain("(c : int) (x : [n]int)", stage, 60));
+    scratch.write("p.lsz", chain("(c : int) (x : [n]int)", stage, 60));
     let expected = scratch.shell("lszc eval p.lsz 0 [1,2,3,4,5]").success().to_owned();
     for flags in ["", "-g", "-O0"] {
         let script = format!("lszc {flags} p.lsz && ./p 0 [1,2,3,4,5]");
