@@ -19,7 +19,9 @@ use crate::ir::Stmt;
 use crate::lir::{self, Binary};
 use crate::options::OptLevel;
 use crate::scalar::Prim;
-use crate::tuning::{HEAVY_BLOCK_TILES, SELECTION_BLOCK, SLIDING_DEPTH, UNKNOWN_LENGTH};
+use crate::tuning::{
+    HEAVY_BLOCK_TILES, SELECTION_BLOCK, SLIDING_DEPTH, UNKNOWN_DATA_LENGTH, UNKNOWN_LENGTH,
+};
 use crate::typed::REDUCTION_BLOCK;
 
 pub type Totals = Vec<Copies<Val>>;
@@ -53,7 +55,11 @@ impl<'a> Reduction<'a> {
         if obstacle.is_some() {
             return write(writer, Choice { tiling: Tiling::SINGLE, reason: obstacle });
         }
-        let terms = length.as_constant().unwrap_or(UNKNOWN_LENGTH).min(1 << 20).into();
+        // The copies of a selection are slow to join, which matters little outside any loop.
+        let is_outermost_search =
+            writer.code.tile.loops_may_thread && Selecting::of(writer, stmt).is_some();
+        let guess = if is_outermost_search { UNKNOWN_DATA_LENGTH } else { UNKNOWN_LENGTH };
+        let terms = length.as_constant().unwrap_or(guess).min(1 << 20).into();
         let cost = |this: &mut Writer<'a, 's>, tiling| {
             this.try_iteration(|this| {
                 let totals = self.range(this, &site, tiling, &Addr::default(), &terms)?;
