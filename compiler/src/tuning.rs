@@ -30,7 +30,8 @@ pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
 /// A loop takes so many times the latency of its chain. Any delay to a chain is lost for good, so a
 /// loop with just enough accumulators to fill the units runs a tenth or more below their peak.
 pub const CHAIN_SLACK: f64 = 1.6;
-/// Work and waiting overlap only in part: this share of the shorter still adds to the longer.
+/// So many cycles of waiting hide behind other work. Of any more, this share still adds to it.
+pub const HIDDEN_LATENCY: f64 = 12.0;
 pub const UNHIDDEN_SHARE: f64 = 0.5;
 /// The operations that it can hold while they wait, which bounds that overlap.
 pub const REORDER_WINDOW: f64 = 128.0;

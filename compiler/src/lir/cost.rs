@@ -9,8 +9,8 @@ use super::{
 };
 use crate::options::Machine;
 use crate::tuning::{
-    CHAIN_SLACK, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNHIDDEN_SHARE,
-    UNKNOWN_INNER_LENGTH,
+    CHAIN_SLACK, HIDDEN_LATENCY, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW,
+    UNHIDDEN_SHARE, UNKNOWN_INNER_LENGTH,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
@@ -217,14 +217,15 @@ impl CostModel<'_> {
         }
         let registers = self.machine.vector_registers as f64;
         let spilled = (carried - 0.75 * registers).max(0.0);
-        // The first few values that wait in memory partly hide behind the arithmetic.
+        // The first few values that wait in memory partly hide behind the arithmetic. Each of the
+        // others takes a store and a load.
         let excess =
             (self.most_live(by_short_rows(body).as_ref().unwrap_or(body)) - registers).max(0.0);
-        let reloaded = excess - 0.5 * excess.min(8.0);
+        let reloaded = 0.5 * excess.min(8.0) + 2.0 * (excess - 8.0).max(0.0);
         let busy = (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain);
         let overlap = (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS);
         let waiting = self.path(body) / overlap;
-        busy.max(waiting) + UNHIDDEN_SHARE * busy.min(waiting)
+        busy.max(waiting) + UNHIDDEN_SHARE * busy.min((waiting - HIDDEN_LATENCY).max(0.0))
     }
 
     fn latency(&self, value: Value, expr: &Expr) -> f64 {
