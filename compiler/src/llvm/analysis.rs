@@ -45,6 +45,22 @@ impl<'a> Whole<'a> {
     }
 }
 
+/// Whether a function needs nothing of the runtime: no memory, tables, threads, output or failure.
+pub(super) fn only_computes(function: &Function) -> bool {
+    let mut is_plain = true;
+    walk(&function.body, &mut |stmt| {
+        is_plain &= match stmt {
+            Stmt::Let(_, expr) => {
+                !matches!(expr, Expr::Allocate(_) | Expr::Mark | Expr::AllocatedSince(_))
+            }
+            Stmt::Set(..) | Stmt::Store { .. } | Stmt::Scatter { .. } => true,
+            Stmt::If { .. } | Stmt::For { .. } | Stmt::Note(_) | Stmt::Apart(_) => true,
+            _ => false,
+        }
+    });
+    is_plain
+}
+
 /// The functions that it calls or starts a thread in, in order of their first use.
 pub(super) fn callees(function: &Function) -> Vec<FunctionId> {
     let mut callees = IndexSet::new();

@@ -10,6 +10,7 @@ use inkwell::builder::Builder;
 use inkwell::module::Linkage;
 use inkwell::types::{BasicTypeEnum, FunctionType};
 use inkwell::values::{FunctionValue, GlobalValue};
+use lsz_runtime::native::layout;
 
 /// The symbol of a program's `lsz_runtime::native::Program`.
 pub const PROGRAM_SYMBOL: &str = "lsz_program";
@@ -131,6 +132,9 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId) -> Result<FunctionValue<'c>> {
     if may_recurse || unit.whole.stack_usage.bytes(id) > UNCHECKED_STACK_BYTES {
         switch_stack_if_short(&emitter, function, unit.whole.stack_usage.bytes(id))?;
     }
+    if super::analysis::only_computes(source) {
+        skip_runtime_if_tidy(&emitter, function, entry)?;
+    }
     emitter.propagate_failure(emitter.call_runtime("begin_call", unit.status_type(), &[])?)?;
     let returned = emitter.call(entry, &function.get_params())?.into_struct_value();
     let mut status = emitter.builder.build_extract_value(returned, 0, "status")?;
@@ -145,6 +149,30 @@ fn c_entry<'c>(unit: &Unit<'c>, id: FunctionId) -> Result<FunctionValue<'c>> {
     }
     emitter.return_status(status.into_int_value())?;
     Ok(function)
+}
+
+/// An entry that only computes needs the runtime just to tidy up after an earlier call. The shortest
+/// kernels take a few nanoseconds, of which a call to find that out would be a large part.
+fn skip_runtime_if_tidy<'c>(
+    emitter: &Emitter<'_, 'c>,
+    own: FunctionValue<'c>,
+    entry: FunctionValue<'c>,
+) -> Result<()> {
+    let (unit, builder) = (emitter.unit, &emitter.builder);
+    let [untidy, tidy] = ["untidy", "tidy"].map(|name| emitter.new_block(name));
+    let shared = emitter.load_field(layout::SHARED, unit.pointer_type())?.into_pointer_value();
+    let flag = emitter.offset(shared, unit.word(layout::IS_UNTIDY), 1)?;
+    let flag = builder.build_load(unit.context.i8_type(), flag, "is_untidy")?.into_int_value();
+    emitter.branch_rarely(
+        builder.build_int_truncate(flag, unit.context.bool_type(), "")?,
+        untidy,
+        tidy,
+    )?;
+    emitter.continue_in(tidy);
+    let returned = emitter.call(entry, &own.get_params())?.into_struct_value();
+    emitter.return_status(builder.build_extract_value(returned, 0, "status")?.into_int_value())?;
+    emitter.continue_in(untidy);
+    Ok(())
 }
 
 /// If the caller's stack is too small or its size is unknown, has the runtime call `entry` again on

@@ -29,7 +29,7 @@ pub(super) struct Shared {
     failure: Mutex<Option<Failure>>,
     tables: Mutex<Tables>,
     /// Whether the last call left anything for `tidy` to do.
-    is_untidy: AtomicBool,
+    pub is_untidy: AtomicBool,
     ran_out_of_memory: AtomicBool,
     generation: AtomicUsize,
 }

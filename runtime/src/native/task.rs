@@ -20,6 +20,9 @@ pub mod layout {
     pub const FRAMES_LIMIT: usize = offset_of!(Task, frames.limit);
     pub const STACK_LIMIT: usize = offset_of!(Task, stack_limit);
     pub const LEAST_PARALLEL_WORK: usize = offset_of!(Task, least_parallel_work);
+    pub const SHARED: usize = offset_of!(Task, shared);
+    /// From the start of what that points to.
+    pub const IS_UNTIDY: usize = offset_of!(super::Shared, is_untidy);
     pub const LAST_HITS: usize = offset_of!(Task, last_hits);
 }
 
