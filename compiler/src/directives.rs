@@ -99,6 +99,8 @@ pub enum Directive {
     Pack(bool),
     /// The part of it that has no recurrence runs first, for so many rounds at a time.
     Split(Option<usize>),
+    /// Its results are stored past the caches.
+    Stream(bool),
 }
 
 /// A length or a count is `None` if it is dynamic.
@@ -166,6 +168,9 @@ pub enum Question {
     /// `is_static` says whether an outer sum is short enough to be taken whole.
     Jam {
         is_static: bool,
+    },
+    Stream {
+        bytes: i64,
     },
     /// The largest operand has so many bytes, and each of its elements is read so many times.
     Pack {
@@ -242,6 +247,7 @@ impl Question {
             Self::Rows { .. } => Directive::Rows(false),
             Self::Slide { .. } => Directive::Slide(false),
             Self::Jam { .. } => Directive::Jam(false),
+            Self::Stream { .. } => Directive::Stream(false),
             Self::Pack { .. } => Directive::Pack(false),
             Self::Split { .. } => Directive::Split(None),
         }

@@ -132,6 +132,7 @@ impl Reader<'_, '_> {
         for stmt in block {
             match stmt {
                 Stmt::Let(value, Expr::Load { address, .. } | Expr::Reload(address, _))
+                | Stmt::Stream { address, value }
                 | Stmt::Store { address, value, .. } => self.access(*address, *value, nest),
                 Stmt::For { index, start, trips, body, .. } => {
                     self.depth += 1;

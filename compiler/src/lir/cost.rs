@@ -90,7 +90,9 @@ impl CostModel<'_> {
     /// How many of a block's own vector loads could be shuffles before the shuffles held it up.
     pub fn shuffles_to_spare(&self, block: &Block) -> usize {
         let mut load = Load::default();
-        let own = block.iter().filter(|stmt| matches!(stmt, Stmt::Let(..) | Stmt::Store { .. }));
+        let own = block.iter().filter(|stmt| {
+            matches!(stmt, Stmt::Let(..) | Stmt::Store { .. } | Stmt::Stream { .. })
+        });
         own.for_each(|stmt| self.stmt(stmt, &mut load));
         // Each takes a cycle from the memory units, and gives half of one to the others.
         ((load.memory - load.arithmetic - load.shuffles) / 1.5).ceil().max(0.0) as usize
@@ -99,7 +101,9 @@ impl CostModel<'_> {
     fn stmt(&self, stmt: &Stmt, load: &mut Load) {
         match stmt {
             Stmt::Let(value, expr) => self.expr(self.ty(*value), expr, load),
-            Stmt::Store { value, .. } => load.memory += self.registers(self.ty(*value)),
+            Stmt::Store { value, .. } | Stmt::Stream { value, .. } => {
+                load.memory += self.registers(self.ty(*value))
+            }
             Stmt::Scatter { value, .. } => load.serial += 3.0 * self.ty(*value).lanes as f64,
             Stmt::If { then, otherwise, .. } if matches!(then.first(), Some(Stmt::Rare)) => {
                 load.serial += 0.5 + self.block(otherwise);
@@ -125,6 +129,7 @@ impl CostModel<'_> {
             | Stmt::Prefetch { .. }
             | Stmt::Fail { .. }
             | Stmt::Rare
+            | Stmt::Fence
             | Stmt::Apart(_)
             | Stmt::Note(_) => {}
         }
@@ -282,7 +287,9 @@ impl CostModel<'_> {
                     };
                     spans.insert(*value, [first, None]);
                 }
-                Stmt::Set(_, value) | Stmt::Store { value, .. } => used(*value),
+                Stmt::Set(_, value) | Stmt::Store { value, .. } | Stmt::Stream { value, .. } => {
+                    used(*value)
+                }
                 _ => {}
             }
         }

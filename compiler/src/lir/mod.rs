@@ -185,6 +185,14 @@ pub enum Stmt {
         value: Value,
         mask: Option<Value>,
     },
+    /// Stores a whole cache line's worth past the caches if the address starts a line, and else as
+    /// usual. Other threads see it only after a [`Stmt::Fence`].
+    Stream {
+        address: Value,
+        value: Value,
+    },
+    /// Waits for this thread's streaming stores.
+    Fence,
     /// Stores lane `l` at `base[offsets[l]]`. Where two lanes have one offset, the higher one wins.
     Scatter {
         base: Value,

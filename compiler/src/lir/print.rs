@@ -229,6 +229,10 @@ impl<'a> Printer<'a> {
                     values.iter().map(|&v| format!(", {}", self.value(v))).collect();
                 format!("fail {} {message:?}{values}", word(kind))
             }
+            Stmt::Stream { address, value } => {
+                format!("stream {} <- {}", self.value(address), self.value(value))
+            }
+            Stmt::Fence => "fence".to_owned(),
             Stmt::Rare => "rare".to_owned(),
             Stmt::Apart(stores) => format!("apart {stores}"),
             Stmt::Note(_) => String::new(),

@@ -167,6 +167,8 @@ impl<'a> Verifier<'a> {
                 self.define(value)
             }
             Stmt::Set(slot, value) => agree(self.used(value)?, self.slot(slot)?),
+            Stmt::Stream { address, value } => self.access(address, self.used(value)?, None),
+            Stmt::Fence => Ok(()),
             Stmt::Store { address, value, mask } => self.access(address, self.used(value)?, mask),
             Stmt::Scatter { base, offsets, value, mask } => {
                 self.offsets(offsets, self.used(value)?)?;

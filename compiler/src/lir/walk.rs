@@ -29,8 +29,6 @@ impl Expr {
 
     fn each_operand_mut(&mut self, visit: &mut impl FnMut(&mut Value)) {
         match self {
-            Self::CountLanes(a) => visit(a),
-            Self::Compress(a, b) => [a, b].into_iter().for_each(visit),
             Self::Literal(_) | Self::Get(_) | Self::Constant(_) | Self::Stack(_) | Self::Mark => {}
             Self::Unary(_, a) | Self::Convert(_, a) | Self::Any(a) | Self::FirstLane(a) => visit(a),
             Self::Allocate(a) | Self::AllocatedSince(a) | Self::Reload(a, _) => visit(a),
@@ -76,7 +74,8 @@ impl Stmt {
             Self::Heap { arguments, .. } | Self::Channel { arguments, .. } => {
                 ([None; 4], arguments)
             }
-            Self::Note(_) | Self::Rare | Self::Apart(_) => return,
+            Self::Stream { address, value } => ([Some(address), Some(value), None, None], &[]),
+            Self::Note(_) | Self::Rare | Self::Apart(_) | Self::Fence => return,
         };
         few.into_iter().flatten().chain(many).copied().for_each(visit);
     }
@@ -102,6 +101,8 @@ impl Stmt {
             | Self::Print { .. }
             | Self::Fail { .. }
             | Self::Rare
+            | Self::Stream { .. }
+            | Self::Fence
             | Self::Apart(_)
             | Self::Note(_) => Vec::new(),
         }
@@ -138,7 +139,8 @@ impl Stmt {
             Self::Heap { result, arguments, .. } | Self::Channel { result, arguments, .. } => {
                 arguments.iter_mut().chain([result]).for_each(visit);
             }
-            Self::Note(_) | Self::Rare | Self::Apart(_) => {}
+            Self::Stream { address, value } => [address, value].into_iter().for_each(visit),
+            Self::Note(_) | Self::Rare | Self::Apart(_) | Self::Fence => {}
         }
     }
 

@@ -171,7 +171,9 @@ impl<'u, 'c> Emitter<'u, 'c> {
 
     fn count_store(&self, stmt: &Stmt) -> Result<()> {
         let bytes = match *stmt {
-            Stmt::Store { value, .. } | Stmt::Scatter { value, .. } => {
+            Stmt::Store { value, .. }
+            | Stmt::Stream { value, .. }
+            | Stmt::Scatter { value, .. } => {
                 let ty = self.type_of(value);
                 self.unit.word(ty.lanes * ty.element.bits() as usize / 8).into()
             }
@@ -201,6 +203,8 @@ impl<'u, 'c> Emitter<'u, 'c> {
                 self.bind(*value, llvm)
             }
             Stmt::Set(slot, value) => self.set(*slot, *value),
+            Stmt::Stream { address, value } => self.stream(*address, *value),
+            Stmt::Fence => self.fence(),
             Stmt::Store { address, value, mask } => self.store(*address, *value, *mask),
             Stmt::Scatter { base, offsets, value, mask } => {
                 self.scatter(*base, *offsets, *value, *mask)

@@ -4,6 +4,7 @@ use super::function::Emitter;
 use super::unit::{ALIGNMENT, Val, vector_of};
 use super::{Result, error};
 use crate::lir::{Type, Value};
+use crate::tuning::LINE_BYTES;
 use inkwell::types::{BasicType, BasicTypeEnum};
 use inkwell::values::{AsValueRef, BasicValue, IntValue, PointerValue};
 
@@ -60,6 +61,35 @@ impl<'c> Emitter<'_, 'c> {
         }
         let store = self.builder.build_store(address, self.get(value)?)?;
         store.set_alignment(alignment(self.type_of(value))).map_err(error)
+    }
+
+    pub fn stream(&self, address: Value, value: Value) -> Result<()> {
+        let (unit, builder, line) = (self.unit, &self.builder, LINE_BYTES as usize);
+        let [unaligned, aligned, after] =
+            ["unaligned", "aligned", "stored"].map(|name| self.new_block(name));
+        let bits = builder.build_ptr_to_int(self.pointer(address)?, unit.context.i64_type(), "")?;
+        let into_line = builder.build_and(bits, unit.word(line - 1), "")?;
+        let is_unaligned =
+            builder.build_int_compare(inkwell::IntPredicate::NE, into_line, unit.word(0), "")?;
+        builder.build_conditional_branch(is_unaligned, unaligned, aligned)?;
+        self.continue_in(unaligned);
+        self.store(address, value, None)?;
+        builder.build_unconditional_branch(after)?;
+        self.continue_in(aligned);
+        let store = builder.build_store(self.pointer(address)?, self.get(value)?)?;
+        let hint = unit.context.metadata_node(&[unit.int32(1).into()]);
+        store.set_metadata(hint, unit.context.get_kind_id("nontemporal")).map_err(error)?;
+        store.set_alignment(line as u32).map_err(error)?;
+        // Otherwise LLVM would merge the two stores, and drop the hint.
+        store.set_volatile(true).map_err(error)?;
+        builder.build_unconditional_branch(after)?;
+        self.continue_in(after);
+        Ok(())
+    }
+
+    /// Only x86 has vectors as wide as a line, and so streams.
+    pub fn fence(&self) -> Result<()> {
+        self.call_site(self.intrinsic("llvm.x86.sse.sfence", &[])?, &[]).map(drop)
     }
 
     pub fn gather(

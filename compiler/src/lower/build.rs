@@ -61,10 +61,12 @@ impl<'a> Writer<'a, '_> {
                 .collect());
         }
         empty::unless_vast_and_empty(self, places.iter().map(|place| place.get(0)), |this| {
-            match Strips::of(this, stmt, &places, &length) {
-                Some(strips) => strips.write_as_planned(this),
-                None => this.fill_all(stmt, &places, &length),
-            }
+            super::stream::as_planned(this, stmt, &places, |this| {
+                match Strips::of(this, stmt, &places, &length) {
+                    Some(strips) => strips.write_as_planned(this),
+                    None => this.fill_all(stmt, &places, &length),
+                }
+            })
         })?;
         Ok(places.iter().map(|place| place.map(|array| array.clone().into())).collect())
     }

@@ -381,7 +381,13 @@ impl<'a, 's> Writer<'a, 's> {
             let (start, end) = (self.code.value(INT), self.code.value(INT));
             [start, end].into_iter().for_each(|edge| self.code.confine(edge, none, count));
             let body = self.in_tile(tile, |this| {
-                this.scope(|this| range(this, &Addr::var(start), &Addr::var(end)))
+                this.scope(|this| {
+                    range(this, &Addr::var(start), &Addr::var(end))?;
+                    if !this.code.streamed.is_empty() {
+                        this.code.push(Stmt::Fence);
+                    }
+                    Ok(())
+                })
             })?;
             let operations = self.code.int(&site.work);
             let operations = self.code.convert(Conversion::Unsigned, operations, Element::F64);

@@ -40,6 +40,7 @@ mod selection;
 mod speculate;
 mod stencil;
 mod stmt;
+mod stream;
 mod strips;
 mod tables;
 mod tallies;

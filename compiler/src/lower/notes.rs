@@ -52,6 +52,8 @@ pub enum Decision {
     },
     /// Its products of narrow integers are made and added two at a time.
     Paired,
+    /// Its results are stored past the caches.
+    Streamed,
     Threaded,
     NotThreaded(&'static str),
     /// Read through strides, and not stored.

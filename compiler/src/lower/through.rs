@@ -41,6 +41,7 @@ impl<'a, 'b> Through<'a, 'b> {
         let (survey, function) = (writer.active.survey, writer.active.function);
         let is_possible = writer.code.tile.is_single()
             && writer.unit.options.level >= OptLevel::O2
+            && writer.code.streamed.is_empty()
             && (site.place.part == Part::Whole && !site.is_in_place);
         let inner = is_possible.then(|| row_of(writer, outer, &outer.regions[0]))??;
         let (row, body) = (outer.regions[0].params[0], &inner.regions[0]);

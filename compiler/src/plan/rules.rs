@@ -51,6 +51,8 @@ pub fn answer(machine: Machine, place: &Place, question: &Question) -> Answer {
                 _ => Merge::No,
             })
         }
+        // With an input of its own size, such a result would not stay in the caches anyway.
+        Question::Stream { bytes } => Directive::Stream(2.0 * bytes as f64 > CACHES[2].0),
         Question::Rows { statements, longest_static } => {
             Directive::Rows(statements <= MOST_DOUBLED && longest_static <= SHORT_ROW)
         }

@@ -66,6 +66,7 @@ pub(super) fn directive(directive: Directive) -> String {
         Directive::Slide(is_on) => format!("slide {}", word(&SWITCHES, is_on)),
         Directive::Jam(is_on) => format!("jam {}", word(&SWITCHES, is_on)),
         Directive::Split(rounds) => format!("split {}", size(rounds)),
+        Directive::Stream(is_on) => format!("stream {}", word(&SWITCHES, is_on)),
         Directive::Pack(is_on) => format!("pack {}", word(&SWITCHES, is_on)),
     }
 }
@@ -91,9 +92,10 @@ pub(super) fn parse_directive(text: &str) -> Result<Directive, String> {
         "slide" => Directive::Slide(switch()?),
         "jam" => Directive::Jam(switch()?),
         "split" => Directive::Split(size()?),
+        "stream" => Directive::Stream(switch()?),
         "pack" => Directive::Pack(switch()?),
         _ => {
-            let known = "tile, threads, unroll, inline, strips, panels, bands, merge, rows, slide, jam, pack and split";
+            let known = "tile, threads, unroll, inline, strips, panels, bands, merge, rows, slide, jam, pack, split and stream";
             return Err(format!("the directives are {known}"));
         }
     })

@@ -99,6 +99,7 @@ fn remark(decision: &Decision) -> Option<String> {
         Decision::Regrouped => "unrolled and regrouped".to_owned(),
         Decision::Split { block } => format!("split from its recurrence in blocks of {block}"),
         Decision::Paired => "multiplied in pairs".to_owned(),
+        Decision::Streamed => "stored past the caches".to_owned(),
         Decision::Threaded => "threaded".to_owned(),
         Decision::View => "a view".to_owned(),
         Decision::NotVectorised(_)

@@ -4,7 +4,7 @@ use super::{Code, INT};
 use crate::lir::{Compare, Conversion, Element, Expr, Stmt, Type, Value};
 use crate::lower::value::{Addr, Array, Val, parts, vector};
 use crate::scalar::{Scalar, ScalarType};
-use crate::tuning::{MOST_LISTED_LANES, WIDEST_SHUFFLED};
+use crate::tuning::{LINE_BYTES, MOST_LISTED_LANES, WIDEST_SHUFFLED};
 
 /// How an address moves from one lane to the next.
 pub enum Pattern {
@@ -215,6 +215,10 @@ impl Code {
                 // An element that is in its place already stays there.
                 if self.still_under(value, mask) == Some(address) {
                     return;
+                }
+                let is_line = (lanes * place.scalar.bytes()) as i64 == LINE_BYTES;
+                if is_line && mask.is_none() && self.streamed.contains(&place.base) {
+                    return self.push(Stmt::Stream { address, value });
                 }
                 let stores = self.masked_store(address, value, mask, stored(place.scalar));
                 return stores.into_iter().for_each(|store| self.push(store));

@@ -46,6 +46,8 @@ pub struct Code {
     /// Whether `a*b + c` is fused.
     pub contracts: bool,
     pub stack_left: usize,
+    /// The arrays whose whole lines are stored past the caches.
+    pub streamed: Vec<Value>,
     /// Of the statement that is being written.
     pub span: Option<crate::source::Span>,
     definitions: Vec<Option<Expr>>,
@@ -98,6 +100,7 @@ impl Code {
                 && !options.strict_fp
                 && options.level > OptLevel::O0,
             stack_left: STACK_BUDGET,
+            streamed: Vec::new(),
             span: None,
             definitions: Vec::new(),
             ranges: FxHashMap::default(),
