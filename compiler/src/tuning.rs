@@ -30,6 +30,9 @@ pub const OVERLAPPED_ITERATIONS: f64 = 2.0;
 /// A loop takes so many times the latency of its chain. Any delay to a chain is lost for good, so a
 /// loop with just enough accumulators to fill the units runs a tenth or more below their peak.
 pub const CHAIN_SLACK: f64 = 1.6;
+/// So many cycles of waiting hide behind other work. Of any more, this share still adds to it.
+pub const HIDDEN_LATENCY: f64 = 12.0;
+pub const UNHIDDEN_SHARE: f64 = 0.5;
 /// The operations that it can hold while they wait, which bounds that overlap.
 pub const REORDER_WINDOW: f64 = 128.0;
 /// What logic on AVX-512's masks adds to a chain. The `and` of two comparisons becomes one under the
@@ -205,6 +208,11 @@ pub const STRIP_BYTES: i64 = 16 << 10;
 pub const MOST_CHAINED_STAGES: usize = 16;
 /// A smaller array stays in the cache when it is stored whole.
 pub const LARGE_STAGE_BYTES: i64 = 128 << 10;
+/// So many time steps of a large stencil go through the cache together, which leaves little traffic.
+pub const TIME_TILE: i64 = 4;
+/// The most statements in such a step. A dynamic grid may turn out small, and so gets less code.
+pub const LARGEST_TIME_STEP: usize = 400;
+pub const LARGEST_DYNAMIC_TIME_STEP: usize = 100;
 /// Each strip moves a whole band, which must not have more rows than this for each that is read.
 pub const SPARSEST_BAND: i64 = 16;
 /// The width of a band of columns: a few whole cache lines.

@@ -9,7 +9,8 @@ use super::{
 };
 use crate::options::Machine;
 use crate::tuning::{
-    CHAIN_SLACK, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW, UNKNOWN_INNER_LENGTH,
+    CHAIN_SLACK, HIDDEN_LATENCY, MASK_LOGIC_LATENCY, OVERLAPPED_ITERATIONS, REORDER_WINDOW,
+    UNHIDDEN_SHARE, UNKNOWN_INNER_LENGTH,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::borrow::Cow;
@@ -89,7 +90,9 @@ impl CostModel<'_> {
     /// How many of a block's own vector loads could be shuffles before the shuffles held it up.
     pub fn shuffles_to_spare(&self, block: &Block) -> usize {
         let mut load = Load::default();
-        let own = block.iter().filter(|stmt| matches!(stmt, Stmt::Let(..) | Stmt::Store { .. }));
+        let own = block.iter().filter(|stmt| {
+            matches!(stmt, Stmt::Let(..) | Stmt::Store { .. } | Stmt::Stream { .. })
+        });
         own.for_each(|stmt| self.stmt(stmt, &mut load));
         // Each takes a cycle from the memory units, and gives half of one to the others.
         ((load.memory - load.arithmetic - load.shuffles) / 1.5).ceil().max(0.0) as usize
@@ -98,7 +101,9 @@ impl CostModel<'_> {
     fn stmt(&self, stmt: &Stmt, load: &mut Load) {
         match stmt {
             Stmt::Let(value, expr) => self.expr(self.ty(*value), expr, load),
-            Stmt::Store { value, .. } => load.memory += self.registers(self.ty(*value)),
+            Stmt::Store { value, .. } | Stmt::Stream { value, .. } => {
+                load.memory += self.registers(self.ty(*value))
+            }
             Stmt::Scatter { value, .. } => load.serial += 3.0 * self.ty(*value).lanes as f64,
             Stmt::If { then, otherwise, .. } if matches!(then.first(), Some(Stmt::Rare)) => {
                 load.serial += 0.5 + self.block(otherwise);
@@ -124,6 +129,7 @@ impl CostModel<'_> {
             | Stmt::Prefetch { .. }
             | Stmt::Fail { .. }
             | Stmt::Rare
+            | Stmt::Fence
             | Stmt::Apart(_)
             | Stmt::Note(_) => {}
         }
@@ -147,6 +153,7 @@ impl CostModel<'_> {
             | Expr::Mark
             | Expr::Offset { .. } => {}
             Expr::Unary(Unary::Neg, _) if is_float(ty) => {}
+            Expr::Convert(Conversion::Bits, from) if self.ty(*from).element == Element::I16 => {}
             // These are part of a comparison or a select.
             Expr::Unary(Unary::Not, _) if ty.element == Element::Bool && ty.lanes > 1 => {}
             Expr::Binary(Binary::Div, ..) | Expr::Unary(Unary::Sqrt, _) if is_float(ty) => {
@@ -215,19 +222,21 @@ impl CostModel<'_> {
         }
         let registers = self.machine.vector_registers as f64;
         let spilled = (carried - 0.75 * registers).max(0.0);
-        // The first few values that wait in memory partly hide behind the arithmetic.
+        // The first few values that wait in memory partly hide behind the arithmetic. Each of the
+        // others takes a store and a load.
         let excess =
             (self.most_live(by_short_rows(body).as_ref().unwrap_or(body)) - registers).max(0.0);
-        let reloaded = excess - 0.5 * excess.min(8.0);
-        (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain).max(
-            self.path(body)
-                / (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS),
-        )
+        let reloaded = 0.5 * excess.min(8.0) + 2.0 * (excess - 8.0).max(0.0);
+        let busy = (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain);
+        let overlap = (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS);
+        let waiting = self.path(body) / overlap;
+        busy.max(waiting) + UNHIDDEN_SHARE * busy.min((waiting - HIDDEN_LATENCY).max(0.0))
     }
 
     fn latency(&self, value: Value, expr: &Expr) -> f64 {
         match expr {
             Expr::Compare(_, a, _) if is_float(self.ty(*a)) => 2.0,
+            Expr::Gather { .. } => 2.0 * self.ty(value).lanes as f64,
             Expr::Select(..) | Expr::Shuffle(..) | Expr::Unary(Unary::Neg, _) => 1.0,
             _ if is_float(self.ty(value)) => 4.0,
             _ => 1.0,
@@ -278,7 +287,9 @@ impl CostModel<'_> {
                     };
                     spans.insert(*value, [first, None]);
                 }
-                Stmt::Set(_, value) | Stmt::Store { value, .. } => used(*value),
+                Stmt::Set(_, value) | Stmt::Store { value, .. } | Stmt::Stream { value, .. } => {
+                    used(*value)
+                }
                 _ => {}
             }
         }

@@ -74,7 +74,8 @@ impl Stmt {
             Self::Heap { arguments, .. } | Self::Channel { arguments, .. } => {
                 ([None; 4], arguments)
             }
-            Self::Note(_) | Self::Rare | Self::Apart(_) => return,
+            Self::Stream { address, value } => ([Some(address), Some(value), None, None], &[]),
+            Self::Note(_) | Self::Rare | Self::Apart(_) | Self::Fence => return,
         };
         few.into_iter().flatten().chain(many).copied().for_each(visit);
     }
@@ -100,6 +101,8 @@ impl Stmt {
             | Self::Print { .. }
             | Self::Fail { .. }
             | Self::Rare
+            | Self::Stream { .. }
+            | Self::Fence
             | Self::Apart(_)
             | Self::Note(_) => Vec::new(),
         }
@@ -136,7 +139,8 @@ impl Stmt {
             Self::Heap { result, arguments, .. } | Self::Channel { result, arguments, .. } => {
                 arguments.iter_mut().chain([result]).for_each(visit);
             }
-            Self::Note(_) | Self::Rare | Self::Apart(_) => {}
+            Self::Stream { address, value } => [address, value].into_iter().for_each(visit),
+            Self::Note(_) | Self::Rare | Self::Apart(_) | Self::Fence => {}
         }
     }
 

@@ -284,7 +284,7 @@ impl<'a, 's> Writer<'a, 's> {
     ) -> Lowered<Addr> {
         let (rest, outer) = ((end - first).constant_term() as usize, self.code.tile.copies);
         let copies = if site.is_in_place { rest / lanes } else { rest.div_ceil(lanes) };
-        if copies < 2 || !(site.body.has_chain || site.body.has_inner_loop) {
+        if copies < 2 {
             return Ok(first.clone());
         }
         let overlap = (copies * lanes).saturating_sub(rest) as i64;
@@ -381,7 +381,13 @@ impl<'a, 's> Writer<'a, 's> {
             let (start, end) = (self.code.value(INT), self.code.value(INT));
             [start, end].into_iter().for_each(|edge| self.code.confine(edge, none, count));
             let body = self.in_tile(tile, |this| {
-                this.scope(|this| range(this, &Addr::var(start), &Addr::var(end)))
+                this.scope(|this| {
+                    range(this, &Addr::var(start), &Addr::var(end))?;
+                    if !this.code.streamed.is_empty() {
+                        this.code.push(Stmt::Fence);
+                    }
+                    Ok(())
+                })
             })?;
             let operations = self.code.int(&site.work);
             let operations = self.code.convert(Conversion::Unsigned, operations, Element::F64);

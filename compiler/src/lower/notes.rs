@@ -50,6 +50,10 @@ pub enum Decision {
     Split {
         block: usize,
     },
+    /// Its products of narrow integers are made and added two at a time.
+    Paired,
+    /// Its results are stored past the caches.
+    Streamed,
     Threaded,
     NotThreaded(&'static str),
     /// Read through strides, and not stored.
