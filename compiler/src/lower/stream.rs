@@ -6,6 +6,7 @@ use super::{Decision, Lowered, Writer};
 use crate::directives::{Directive, Question};
 use crate::ir::{Function, Op, Operand, Region, Stmt};
 use crate::lir;
+use crate::memory::Donor;
 use crate::options::OptLevel;
 use crate::tuning::LINE_BYTES;
 
@@ -32,8 +33,14 @@ pub fn as_planned<'a, 's>(
 /// The size of a `build`'s arrays, if they are an entry's results that nothing here reads back.
 fn streamed_bytes(writer: &Writer, stmt: &Stmt, places: &[Copies<Array>]) -> Option<i64> {
     let (function, options) = (writer.active.function, writer.unit.options);
+    // A result whose place has held a temporary is in the caches already.
+    let donors = &writer.active.buffers.reuse.donors;
+    let is_lent =
+        |var| donors.values().any(|donor| matches!(donor, Donor::Result(it) if *it == var));
     let is_final = |&var: &_| {
-        function.body.results.contains(&Operand::Var(var)) && writer.active.survey.is_used_once(var)
+        !is_lent(var)
+            && function.body.results.contains(&Operand::Var(var))
+            && writer.active.survey.is_used_once(var)
     };
     let is_possible = options.level >= OptLevel::O2
         && options.machine.vector_bytes as i64 == LINE_BYTES
