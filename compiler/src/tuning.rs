@@ -38,6 +38,13 @@ pub const REORDER_WINDOW: f64 = 128.0;
 /// What logic on AVX-512's masks adds to a chain. The `and` of two comparisons becomes one under the
 /// mask of the other, so they run in turn, and each passes slowly to the mask registers.
 pub const MASK_LOGIC_LATENCY: f64 = 12.0;
+/// The vector operations that it starts in a cycle.
+pub const ISSUED_PER_CYCLE: f64 = 3.0;
+/// Straight-line code of so many vector operations is reordered. Less fits in the processor's queues,
+/// and more would take long to order.
+pub const INTERLEAVED_RUN: std::ops::Range<usize> = 48..512;
+/// The registers that reordering leaves to constants.
+pub const SPARE_REGISTERS: usize = 6;
 /// The bytes of a cache line.
 pub const LINE_BYTES: i64 = 64;
 /// Addresses that differ by a multiple of this fall in the same set of the nearest cache.

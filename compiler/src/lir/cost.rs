@@ -233,7 +233,7 @@ impl CostModel<'_> {
         busy.max(waiting) + UNHIDDEN_SHARE * busy.min((waiting - HIDDEN_LATENCY).max(0.0))
     }
 
-    fn latency(&self, value: Value, expr: &Expr) -> f64 {
+    pub(super) fn latency(&self, value: Value, expr: &Expr) -> f64 {
         match expr {
             Expr::Compare(_, a, _) if is_float(self.ty(*a)) => 2.0,
             Expr::Gather { .. } => 2.0 * self.ty(value).lanes as f64,

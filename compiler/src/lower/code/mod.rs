@@ -121,6 +121,12 @@ impl Code {
         lir::store_early(&mut function);
         lir::load_late(&mut function);
         let mut output = self.output.borrow_mut();
+        if self.options.level >= OptLevel::O2 {
+            let mut body = std::mem::take(&mut function.body);
+            let (callees, machine) = (&output.cycles, self.options.machine);
+            lir::interleave(&mut body, &lir::CostModel { function: &function, callees, machine });
+            function.body = body;
+        }
         let cycles = lir::CostModel {
             function: &function,
             callees: &output.cycles,
