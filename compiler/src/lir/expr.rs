@@ -47,7 +47,7 @@ pub enum Expr {
     /// A load that is not merged with loads of the same address under other numbers. With a single
     /// use, it can become the memory operand of that instruction.
     Reload(Value, usize),
-    /// Loads lane `l` from `base[offsets[l]]`.
+    /// Loads lane `l` from `base[offsets[l]]`. Offsets are signed, and of 32 or 64 bits.
     Gather {
         base: Value,
         offsets: Value,

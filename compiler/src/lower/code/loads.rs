@@ -185,7 +185,8 @@ impl Code {
             return (base, offsets, self.mask_for(scalar), vector(scalar, lanes));
         }
         let whole = if scalar == ScalarType::C64 { ScalarType::F64 } else { scalar };
-        (base, self.scalar(&Val::Int(relative), lanes), self.tile.mask, vector(whole, lanes))
+        let offsets = self.scalar(&Val::Int(relative), lanes);
+        (base, self.narrow(offsets).unwrap_or(offsets), self.tile.mask, vector(whole, lanes))
     }
 
     fn storable(&mut self, val: &Val, lanes: usize) -> Value {

@@ -115,7 +115,7 @@ impl Code {
     }
 
     /// A vector as `I32`s, if it fits and that takes no operation on the wide one.
-    fn narrow(&mut self, value: Value) -> Option<Value> {
+    pub(super) fn narrow(&mut self, value: Value) -> Option<Value> {
         is_narrow(self.range(value)).then_some(())?;
         Some(match self.definition(value)?.clone() {
             Expr::Literal(lanes) => self.literal(
