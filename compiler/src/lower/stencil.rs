@@ -55,7 +55,7 @@ impl<'a> Stencil<'_, 'a> {
     fn write(&self, writer: &mut Writer<'a, '_>) -> Lowered<Totals> {
         let (start, mut terms) = (writer.code.current().stmts.len(), Vec::new());
         self.gather(writer, 0, &mut terms)?;
-        let (middle, first_join) = (writer.code.current().stmts.len(), writer.code.next_value());
+        let middle = writer.code.current().stmts.len();
         let followers = self.followers(writer);
         let (neutral, code) = (writer.operand(&self.nest[0].args[1]), &mut writer.code);
         let of_copy =
@@ -78,7 +78,7 @@ impl<'a> Stencil<'_, 'a> {
         } else {
             totals = lists.iter().map(|list| self.weighted(code, list)).collect::<Lowered<_>>()?;
         }
-        let joins = self.joins(code, &totals, first_join);
+        let joins = self.joins(code, &totals, &terms);
         (joins < plain_joins - if is_weighted { 0 } else { lists.len() })
             .then_some(())
             .ok_or(NO_GAIN)?;
@@ -292,16 +292,15 @@ impl<'a> Stencil<'_, 'a> {
         code.prim(self.operator, &Vec::from_iter(halves.into_iter().flatten())).map(Some)
     }
 
-    /// How many operations the totals take, of those made from `first` on.
-    fn joins(&self, code: &Code, totals: &[Val], first: Value) -> usize {
+    /// How many operations the totals take beyond those of their terms.
+    fn joins(&self, code: &Code, totals: &[Val], terms: &[Copies<Term>]) -> usize {
         let value = |val: &Val| if let Val::Scalar(_, value) = val { Some(*value) } else { None };
-        let (mut pending, mut seen) =
-            (Vec::from_iter(totals.iter().filter_map(value)), FxHashSet::default());
+        let mut pending = Vec::from_iter(totals.iter().filter_map(value));
+        let leaves = terms.iter().flat_map(|all| &all.0).filter_map(|term| value(&term.1));
+        let mut seen: FxHashSet<Value> = leaves.collect();
         let mut count = 0;
         while let Some(value) = pending.pop() {
-            if let Some(expr) =
-                code.definition(value).filter(|_| value >= first && seen.insert(value))
-            {
+            if let Some(expr) = code.definition(value).filter(|_| seen.insert(value)) {
                 // A minimum of floats has two comparisons, of which one orders.
                 let orders = matches!(expr, Expr::Compare(crate::lir::Compare::Lt, ..));
                 count += usize::from(orders || matches!(expr, Expr::Binary(..) | Expr::Fma(..)));
