@@ -65,6 +65,10 @@ impl Stmt {
     /// Whether it is small, and only computes subscripts and moves elements.
     pub fn only_moves(&self, function: &Function) -> bool {
         let mut size = 0;
+        let is_short = |operand: &Operand| {
+            let scalar = function.type_of(operand).scalar;
+            scalar.is_integer() && scalar.bytes() <= 2
+        };
         let is_int = |operand: &Operand| {
             matches!(function.type_of(operand).scalar, ScalarType::I64 | ScalarType::Bool)
         };
@@ -73,6 +77,12 @@ impl Stmt {
             let is_free = match stmt.op {
                 Op::Build | Op::Index | Op::If | Op::Flatten | Op::Assume => true,
                 Op::Copy | Op::Wrap | Op::Prim(Prim::Select) => true,
+                // A load widens a narrow integer by itself, and storing it wide would take more room.
+                Op::Prim(Prim::Convert(ScalarType::I32 | ScalarType::U32))
+                    if is_short(&stmt.args[0]) =>
+                {
+                    true
+                }
                 Op::Prim(prim) => !matches!(prim, Prim::Power) && stmt.args.iter().all(is_int),
                 Op::Check(ref check) => check.kind.guards_overflow(),
                 _ => false,
