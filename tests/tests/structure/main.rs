@@ -1,6 +1,7 @@
 //! What the optimiser makes of a program, read from `--emit=ir` and `--emit=report`.
 
 mod fft;
+mod kernels;
 mod lanes;
 mod large_programs;
 mod listings;

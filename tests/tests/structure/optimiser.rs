@@ -125,7 +125,7 @@ fn the_report_names_a_length_that_depends_on_data() {
 #[test]
 fn the_report_tells_the_pieces_of_a_loop_apart() {
     let report = emit("report", "", "let main (x : [n]f64) = [0] ++ x");
-    assert!(report.contains("threaded; one piece not vectorised"), "{report}");
+    assert!(report.contains("threaded; one piece not threaded"), "{report}");
 }
 
 #[test]
