@@ -10,7 +10,7 @@ use crate::scalar::{Prim, ScalarType};
 use rustc_hash::FxHashMap;
 
 /// The operator's parameters are the bits of a word.
-const MOST_PARTS: usize = 32;
+pub const MOST_PARTS: usize = 32;
 
 pub struct Selection {
     /// When the operator gives its right operand.

@@ -127,7 +127,8 @@ pub enum Op {
     Literal,
     /// `n {i → element…}`. The region prints nothing.
     Build,
-    /// `n neutral… {i → element…} {left… right… → joined…}`.
+    /// `n neutral… {i → element…} {left… right… → joined…}`. The neutral elements may be a fold's
+    /// first state, so every partial total of an unknown operator must start from them.
     Reduce,
     /// `n state… {i state… → state… element…}`, in order. Gives the last states, then the arrays.
     Steps,

@@ -6,6 +6,7 @@
 //! a NaN never wins. Changes no result.
 
 use super::Context;
+use crate::analysis::selections::MOST_PARTS;
 use crate::ir::{Function, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
 
@@ -36,6 +37,8 @@ impl Contest {
     fn of(function: &Function, stmt: &Stmt) -> Option<Self> {
         (stmt.op == Op::Steps && stmt.results.len() == stmt.args.len() - 1).then_some(())?;
         let (body, states) = (&stmt.regions[0], &stmt.regions[0].params[1..]);
+        // Only the lowering of a selection starts each lane from the first state, which a NaN needs.
+        (states.len() <= MOST_PARTS).then_some(())?;
         let made_by = |prim, value: &Operand| {
             let var = value.as_var()?;
             body.stmts.iter().find(|each| each.op == Op::Prim(prim) && each.results == [var])

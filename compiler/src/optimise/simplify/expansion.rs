@@ -8,7 +8,9 @@
 //! Other iterations may compute the same element again, so the caller must weigh the outcome.
 
 use super::{Context, Scope, Simplifier, run};
+use crate::analysis::reductions::{commuting_operators, identity};
 use crate::ir::{Function, Op, Operand, Region, Stmt, Var};
+use crate::scalar::Prim;
 use crate::source::Span;
 use crate::tuning::{LARGEST_UNROLLED, MOST_UNROLLED_ALONE};
 use rustc_hash::FxHashMap;
@@ -82,7 +84,12 @@ impl Simplifier<'_> {
         let terms = new.args[0].int().as_constant()?;
         let is_short = (1..=MOST_UNROLLED_ALONE).contains(&terms);
         (is_short && self.expansion.goes_on() && !self.context.strict_fp).then_some(())?;
-        let mut total: Option<Vec<Operand>> = None;
+        let is_identity = |(prim, first): (Prim, &Operand)| {
+            first.as_constant().is_some_and(|value| identity(prim, value.ty) == Some(value))
+        };
+        let starts_empty = commuting_operators(old)
+            .is_some_and(|all| all.into_iter().zip(&new.args[1..]).all(is_identity));
+        let mut total = (!starts_empty).then(|| new.args[1..].to_vec());
         for index in 0..terms {
             let index = vec![Operand::Int(index.into())];
             let term = self.expand(&old.regions[0], index, scope, new.span);
