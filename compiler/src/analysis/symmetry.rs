@@ -3,14 +3,21 @@
 //! Both forms are numbered by value, with the operands of a commuting operation in order. Equal
 //! numbers mean equal bits, but for the payload of a NaN.
 
-use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
+use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 /// `inner` is a `build` in the body of `outer`, after the statements `before`.
-pub fn is_symmetric(outer: &Stmt, before: &[Stmt], inner: &Stmt) -> bool {
+pub fn is_symmetric(function: &Function, outer: &Stmt, before: &[Stmt], inner: &Stmt) -> bool {
     let indexes = [outer, inner].map(|build| build.regions[0].params[0]);
     let mut numbering = Numbering::default();
+    // An unsigned difference wraps, and is its own magnitude.
+    outer.walk(&mut |stmt| {
+        let is_unsigned = |var: &&Var| {
+            function.ty(**var).scalar.is_integer() && !function.ty(**var).scalar.is_signed()
+        };
+        numbering.unsigned.extend(stmt.results.iter().filter(is_unsigned));
+    });
     let [straight, swapped] = [[0, 1], [1, 0]].map(|order| {
         for (index, position) in indexes.into_iter().zip(order) {
             let number = numbering.number(Key::Parameter { depth: 0, position });
@@ -19,7 +26,7 @@ pub fn is_symmetric(outer: &Stmt, before: &[Stmt], inner: &Stmt) -> bool {
         before.iter().for_each(|stmt| numbering.stmt(stmt, 1));
         numbering.body(&inner.regions[0], 1)
     });
-    straight == swapped
+    straight == swapped && !outer.any(&mut |stmt| stmt.op == Op::Loop)
 }
 
 #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -49,6 +56,7 @@ enum Key {
 struct Numbering {
     numbers: FxHashMap<Key, usize>,
     vars: FxHashMap<Var, usize>,
+    unsigned: FxHashSet<Var>,
     /// For the number of a difference of real numbers, that of its magnitude.
     distances: FxHashMap<usize, usize>,
 }
@@ -88,7 +96,7 @@ impl Numbering {
             operands.extend(self.body(region, depth + 1));
         }
         let is_even = match (&stmt.op, &operands[..]) {
-            (Op::Prim(Prim::Abs), _) => true,
+            (Op::Prim(Prim::Abs), _) => !self.unsigned.contains(&stmt.results[0]),
             (Op::Prim(Prim::Mul), [a, b]) => a == b,
             (Op::Prim(Prim::Power), [_, Value::Int(exponent)]) => exponent.as_constant() == Some(2),
             _ => false,

@@ -64,7 +64,7 @@ fn is_worthwhile<'a>(survey: &Survey<'a>, outer: &Stmt, terms: &Int) -> bool {
         && terms.vars().all(|var| survey.free(outer).contains(&var))
         && is_speculable(survey, &inner.regions[0])
         && !outer.any(&mut { is_complex })
-        && is_symmetric(outer, before, inner)
+        && is_symmetric(survey.function, outer, before, inner)
 }
 
 fn rewrite(function: &mut Function, region: &mut Region, found: &FxHashMap<Var, Int>) {
