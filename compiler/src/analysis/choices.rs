@@ -1,6 +1,7 @@
 //! Values that are one of two things, by conditions alone: the next value of a counter, or the total
 //! of a reduction that keeps one of its operands.
 
+use crate::ir::fold::is_small;
 use crate::ir::{Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::Prim;
 use rustc_hash::FxHashMap;
@@ -61,6 +62,10 @@ impl<'a> Definitions<'a> {
     ) -> Option<Choice> {
         if let Some(is_second) = leaf(value) {
             return Some(Choice::Always(is_second));
+        }
+        // A counter is a short sum, and substituting into a product would multiply it out.
+        if matches!(value, Operand::Int(poly) if poly.degree() > 1 || !is_small(poly)) {
+            return None;
         }
         let (depth, mut chosen) = (depth.checked_sub(1)?, None);
         value.each_var(&mut |var| chosen = chosen.or(self.options(var).map(|all| (var, all))));
