@@ -8,7 +8,7 @@ use crate::ir::{Function, Op, Operand, Region, Stmt};
 use crate::lir;
 use crate::memory::Donor;
 use crate::options::OptLevel;
-use crate::tuning::LINE_BYTES;
+use crate::tuning::{CACHES, LINE_BYTES};
 
 /// Runs `fill`, which computes a `build` into these places, with streaming stores if so planned.
 pub fn as_planned<'a, 's>(
@@ -17,7 +17,10 @@ pub fn as_planned<'a, 's>(
     places: &[Copies<Array>],
     fill: impl FnOnce(&mut Writer<'a, 's>) -> Lowered<()>,
 ) -> Lowered<()> {
-    let Some(bytes) = streamed_bytes(writer, stmt, places) else { return fill(writer) };
+    let is_large = |&bytes: &i64| bytes as f64 > CACHES[1].0;
+    let Some(bytes) = streamed_bytes(writer, stmt, places).filter(is_large) else {
+        return fill(writer);
+    };
     let place = writer.place(writer.label(stmt));
     if writer.ask(&place, stmt.span, Question::Stream { bytes }) != Directive::Stream(true) {
         return fill(writer);
