@@ -29,18 +29,20 @@ pub fn may_leave_cache(function: &Function, array: Var, bytes: f64) -> bool {
 }
 
 fn region(function: &mut Function, graph: &CallGraph, body: &mut Region, has_changed: &mut bool) {
-    // The last goes first, as what it reads then gains its readers.
+    // The last goes first, as what it reads then gains its readers. How often they read that is only
+    // clear once they are simplified, so it waits for the next round.
+    let mut waiting = FxHashSet::default();
     for position in (0..body.stmts.len()).rev() {
         let inner = body.stmts[position].regions.iter_mut();
         crate::with_stack(|| inner.for_each(|each| region(function, graph, each, has_changed)));
-        if let Some(readers) = readers(function, graph, body, position) {
+        let waits = body.stmts[position].results.iter().any(|var| waiting.contains(var));
+        if let Some(readers) = readers(function, graph, body, position).filter(|_| !waits) {
             let producer = body.stmts[position].clone();
             for reader in readers {
                 inline(function, &producer, &mut body.stmts[reader].regions[0]);
             }
             *has_changed = true;
-            // What the readers now cost is only clear once they are simplified.
-            return;
+            waiting.extend(producer.free_vars(function));
         }
     }
 }

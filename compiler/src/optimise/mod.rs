@@ -30,7 +30,8 @@ use crate::options::{OptLevel, Options};
 use crate::source::Sources;
 
 /// Each round fuses one more level of nesting.
-const MOST_ROUNDS: usize = 24;
+const MOST_ROUNDS: usize = 32;
+const TIDYING_ROUNDS: usize = 6;
 
 /// A pass that says whether it changed the function.
 type Reshaping = fn(&Function, &Context, &mut bool) -> Function;
@@ -95,7 +96,9 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
             continue;
         }
         let mut size = usize::MAX;
-        for _ in 0..MOST_ROUNDS {
+        for round in 0..MOST_ROUNDS {
+            // The last rounds only fuse, to tidy up what the others have left.
+            let may_reshape = options.level >= OptLevel::O2 && round + TIDYING_ROUNDS < MOST_ROUNDS;
             let mut has_changed = false;
             if driver.graph.summary(id).updates {
                 driver.run("sink updates", id, |function, _| sink::sink_updates(function));
@@ -106,7 +109,7 @@ pub fn optimise(program: &mut Program, sources: &Sources, options: &Options) {
             driver.run("fuse", id, |f, context| {
                 fuse::fuse(f.clone(), context.graph, &mut has_changed)
             });
-            for &(name, pass) in RESHAPINGS.iter().filter(|_| options.level >= OptLevel::O2) {
+            for &(name, pass) in RESHAPINGS.iter().filter(|_| may_reshape) {
                 if !has_changed {
                     driver.run(name, id, |f, context| pass(f, context, &mut has_changed));
                 }

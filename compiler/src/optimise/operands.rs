@@ -102,12 +102,13 @@ impl<'a> Finder<'_, 'a> {
     fn repeated(&self, read: &'a Stmt) -> Option<Repeated> {
         let slice = self.slice(read)?;
         let (mut subscripts, mut others, mut reads) = (Vec::new(), Vec::new(), Vec::new());
-        let mut has_test = false;
+        let (mut has_test, mut clamps) = (false, Vec::new());
         for each in &slice {
             each.walk(&mut |inner| {
                 has_test |=
                     matches!(inner.op, Op::If | Op::Prim(Prim::Min | Prim::Max | Prim::Select));
-                reads.extend((inner.op == Op::Index).then(|| inner.args.len() - 1));
+                clamps.extend((inner.op != Op::Index).then_some(inner));
+                reads.extend((inner.op == Op::Index).then(|| &inner.args[1..]));
                 let operands =
                     inner.args.iter().chain(inner.regions.iter().flat_map(|r| &r.results));
                 let polys = operands
@@ -115,7 +116,6 @@ impl<'a> Finder<'_, 'a> {
                 if inner.op == Op::Index { &mut subscripts } else { &mut others }.extend(polys);
             });
         }
-        let rank = reads.into_iter().max()?;
         // The subscripts come first, so that the copy keeps the order of its source's axes.
         let mut axes: Vec<Axis> = Vec::new();
         for poly in subscripts.into_iter().chain(others) {
@@ -151,13 +151,30 @@ impl<'a> Finder<'_, 'a> {
         } else {
             has_test && (is_repeated || is_padded_row)
         };
-        let is_summed = moving.iter().any(|each| each.is_in_order);
-        (gains && is_summed && axes.len() <= rank && axes.iter().all(has_no_gaps)).then(|| {
-            Repeated {
-                slice: slice.into_iter().cloned().collect(),
-                axes,
-                lengths: self.loops.iter().map(|each| each.length.clone()).collect(),
+        let mentions = |subscript: &Int, index: Var| {
+            let mut sources: Vec<_> = subscript.vars().collect();
+            for clamp in clamps.iter().rev() {
+                if clamp.results.iter().any(|var| sources.contains(var)) {
+                    sources.extend(clamp.free_vars(self.function));
+                }
             }
+            sources.contains(&index)
+        };
+        // The copy is no larger than its source if one read has a subscript for each axis.
+        let uses = |subscript: &Operand, axis: &Axis| {
+            axis.iter().all(|term| mentions(subscript.int(), term.0))
+        };
+        let is_bounded = reads.iter().any(|subscripts| {
+            let mut left: Vec<_> = subscripts.iter().collect();
+            axes.iter().all(|axis| {
+                left.iter().position(|it| uses(it, axis)).map(|at| left.remove(at)).is_some()
+            })
+        });
+        let is_summed = moving.iter().any(|each| each.is_in_order);
+        (gains && is_summed && is_bounded && axes.iter().all(has_no_gaps)).then(|| Repeated {
+            slice: slice.into_iter().cloned().collect(),
+            axes,
+            lengths: self.loops.iter().map(|each| each.length.clone()).collect(),
         })
     }
 

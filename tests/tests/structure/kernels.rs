@@ -265,3 +265,22 @@ fn only_a_very_large_result_is_stored_past_the_caches() {
     assert!(emit("asm", "--size n=4000000", source).contains("vmovntps"));
     assert!(!emit("asm", "--size n=100000", source).contains("vmovntps"));
 }
+
+#[test]
+fn a_stored_operand_is_no_larger_than_its_source() {
+    let source = "let main (a : [n][2]f32) (w : [n][8]f32) =
+                    for i < n, l < 8 -> sum (for p < n -> w[p, l] * (if p < i then a[i, 0] else a[p, 1]))";
+    assert!(!emit("ir", "--size n=5000", source).contains("[5000][5000]"));
+}
+
+#[test]
+fn many_cheap_arrays_are_all_recomputed() {
+    let maps = String::from_iter((0..30).map(|k| format!("let b{k} = map (map (fun v -> v + {k})) a in\n")));
+    let total = |at: &str| Vec::from_iter((0..30).map(|k| format!("b{k}[{at}]"))).join(" + ");
+    let source = format!(
+        "let main (a : [n][n]f32) = {maps} (for i < n -> sum (for j < n -> {}), for j < n -> sum (for i < n -> {}))",
+        total("i, j"),
+        total("i, j")
+    );
+    assert_eq!(lines_with(&emit("ir", "", &source), "= build").len(), 2);
+}
