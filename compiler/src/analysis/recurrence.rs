@@ -25,13 +25,7 @@ pub fn ahead<'a>(survey: &Survey<'a>, graph: &CallGraph, steps: &'a Stmt) -> Opt
     let mut dependent: FxHashSet<Var> = body.params[1..].iter().copied().collect();
     let (mut stmts, mut taken, mut computed) =
         (Vec::new(), Vec::new(), FxHashSet::<Var>::default());
-    // What follows a check may be safe only because of it.
-    let may_stop = |stmt: &Stmt| {
-        graph.can_fail(stmt)
-            || graph.prints(stmt)
-            || stmt.any(&mut |each| matches!(each.op, Op::Check(_)))
-    };
-    for stmt in body.stmts.iter().take_while(|stmt| !may_stop(stmt)) {
+    for stmt in body.stmts.iter().take_while(|stmt| !graph.may_stop(stmt)) {
         let free = survey.free(stmt);
         if free.iter().any(|var| dependent.contains(var)) || !stmt.results.iter().all(is_number) {
             dependent.extend(&stmt.results);

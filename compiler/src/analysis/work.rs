@@ -6,7 +6,8 @@ use crate::ir::fold::is_small;
 use crate::ir::{Function, FunctionId, Int, Op, Operand, Program, Region, Stmt, Type, Var};
 use crate::scalar::{Prim, ScalarType};
 use crate::tuning::{
-    ELEMENTARY_WORK, LONG_BODY, RECURSION_WORK, SHORT_BODY, UNKNOWN_INNER_LENGTH, UNKNOWN_LENGTH,
+    ELEMENTARY_WORK, LONG_BODY, RECOMPUTING_BUDGET, RECURSION_WORK, SHORT_BODY,
+    UNKNOWN_INNER_LENGTH, UNKNOWN_LENGTH,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::cell::RefCell;
@@ -186,4 +187,31 @@ impl<'a> Estimates<'a> {
         self.work.borrow_mut().insert(id, work.clone());
         work
     }
+}
+
+/// Whether an array may be too large for the caches. One dynamic length alone is more often a row.
+pub fn may_leave_cache(function: &Function, array: Var, bytes: f64) -> bool {
+    let ty = function.ty(array);
+    ty.count()
+        .as_constant()
+        .map_or(ty.dims.len() > 1, |count| count as f64 * ty.scalar.bytes() as f64 > bytes)
+}
+
+/// The operations for one element, inside this many `build`s, if they are few enough to repeat.
+pub fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
+    let (trips, builds) = match stmt.op {
+        Op::Build if builds > 0 => (1, builds - 1),
+        Op::Reduce | Op::Steps => {
+            (stmt.args[0].int().as_constant()?.clamp(0, RECOMPUTING_BUDGET), builds)
+        }
+        Op::Assume => return Some(0),
+        Op::Prim(Prim::Math(_) | Prim::Power) => return None,
+        Op::Prim(Prim::Div | Prim::Sqrt) => return Some(4),
+        Op::Prim(_) | Op::Index | Op::Copy | Op::Wrap => return Some(1),
+        _ => return None,
+    };
+    let mut inner = stmt.regions.iter().flat_map(|region| &region.stmts);
+    let each =
+        inner.try_fold(0, |sum, each| Some(sum + crate::with_stack(|| operations(each, builds))?));
+    Some(trips * each?).filter(|&all| all <= RECOMPUTING_BUDGET)
 }

@@ -142,6 +142,13 @@ impl CallGraph {
         }
     }
 
+    /// Whether it has a check of any kind or an effect, so that no later code may move before it.
+    pub fn may_stop(&self, stmt: &Stmt) -> bool {
+        self.can_fail(stmt)
+            || self.prints(stmt)
+            || stmt.any(&mut |each| matches!(each.op, Op::Check(_)))
+    }
+
     pub fn can_fail(&self, stmt: &Stmt) -> bool {
         stmt.any(&mut |stmt| match stmt.op {
             Op::Call(callee) => self.summary(callee).can_fail,

@@ -29,6 +29,13 @@ impl Stmt {
         free
     }
 
+    /// Whether it or a statement inside it uses an operand as a whole, as it may an array.
+    pub fn mentions(&self, operand: &Operand) -> bool {
+        self.any(&mut |each| {
+            each.args.contains(operand) || each.regions.iter().any(|r| r.results.contains(operand))
+        })
+    }
+
     /// Its results and the parameters of its regions.
     pub fn bound(&self) -> impl Iterator<Item = Var> {
         self.results.iter().chain(self.regions.iter().flat_map(|region| &region.params)).copied()
@@ -163,6 +170,14 @@ impl Renamer<'_> {
 }
 
 impl Function {
+    /// The function after a change to its body, which may make new variables.
+    #[must_use]
+    pub fn with_body_changed(mut self, change: impl FnOnce(&mut Self, &mut Region)) -> Self {
+        let mut body = std::mem::take(&mut self.body);
+        change(&mut self, &mut body);
+        Self { body, ..self }
+    }
+
     /// The same function, in which a variable that is bound later has a higher number.
     pub fn renumbered(&self) -> Self {
         let (name, sizes, vars, body) =

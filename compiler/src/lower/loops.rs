@@ -70,7 +70,7 @@ impl<'a, 's> Writer<'a, 's> {
             place: self.place(self.label(stmt)),
             origin: Some((index, stmt.span)),
             body: Body::of(self.active.function, stmt),
-            is_in_place: self.active.buffers.reuse.in_place.contains(&index)
+            is_in_place: self.active.buffers.reuse.replacing_columns.contains(&index)
                 || self.active.buffers.in_place.loops.contains(&index),
             has_effects: self.unit.memory.graph.prints(stmt),
             work: self.poly(&work.substitute(known)).get(0).clone(),

@@ -40,7 +40,7 @@ impl<'a, 'b> Merged<'a, 'b> {
             && body.results == function.operands(&inner.results)
             && inner.results.iter().all(|&var| function.ty(var).dims.len() == 1)
             && before.iter().all(|each| each.op == Op::Assume)
-            && !writer.active.buffers.reuse.in_place.contains(&body.params[0])
+            && !writer.active.buffers.reuse.replacing_columns.contains(&body.params[0])
             && !inner.any(&mut |each| matches!(each.op, Op::Call(_) | Op::Loop));
         let has_lanes = writer.code.tile.lanes == 1 && writer.unit.options.level >= OptLevel::O2;
         (is_nest && has_lanes).then_some(())?;

@@ -70,7 +70,7 @@ impl<'a, 'b> Panels<'a, 'b> {
                 && body.results == survey.function.operands(&inner.results)
                 && inner.args[0].int().vars().all(|var| survey.free(nest).contains(&var))
                 && !buffers.stages.contains_key(&inner.regions[0].params[0])
-                && !buffers.reuse.in_place.contains(&body.params[0]);
+                && !buffers.reuse.replacing_columns.contains(&body.params[0]);
             is_nest.then_some(())?;
             outer.push((level, writer.length(level.args[0].int()).ok()?));
             let operands =

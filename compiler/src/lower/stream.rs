@@ -57,7 +57,7 @@ fn streamed_bytes(writer: &Writer, stmt: &Stmt, places: &[Copies<Array>]) -> Opt
         && (writer.code.tile.is_single() && writer.code.depth() == 1)
         && (!stmt.results.is_empty() && stmt.results.iter().all(is_final))
         && places.iter().all(|place| writer.code.function.params.contains(&place.get(0).base))
-        && !writer.active.buffers.reuse.in_place.contains(&stmt.regions[0].params[0])
+        && !writer.active.buffers.reuse.replacing_columns.contains(&stmt.regions[0].params[0])
         && only_fills(function, &stmt.regions[0]);
     is_possible.then_some(())?;
     stmt.results.iter().try_fold(0i64, |all, &var| {

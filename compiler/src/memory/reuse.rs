@@ -15,9 +15,9 @@ pub struct Reuse {
     pub donors: FxHashMap<Var, Donor>,
     /// For an array between two that have the place of a result, that result.
     pub partners: FxHashMap<Var, Var>,
-    /// The indexes of the `build`s that may overwrite what they read. No iteration may run twice,
+    /// The indexes of the `build`s that overwrite the column that they read. No iteration may run twice,
     /// or in parts.
-    pub in_place: FxHashSet<Var>,
+    pub replacing_columns: FxHashSet<Var>,
 }
 
 /// Whose memory an array takes.
@@ -86,7 +86,7 @@ impl Reuse {
             let fits =
                 interval.room == room && (interval.last < end || is_last && is_overwritten());
             if fits {
-                self.in_place.extend(is_last.then(|| writer.regions[0].params[0]));
+                self.replacing_columns.extend(is_last.then(|| writer.regions[0].params[0]));
                 end = interval.first;
                 borrowers.push(interval.var);
             }

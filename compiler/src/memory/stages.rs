@@ -95,8 +95,9 @@ fn common_owner(
         let length = |position: usize| region.stmts[position].args[0].int();
         let excess = (length(reader) - length(*owner)).as_constant()?;
         (inner.slope == 1 && outer.slope == 1 && excess.abs() < FARTHEST).then_some(())?;
-        // The reader's rows are clipped to its length, and it always computes one. With these ends
-        // that never takes it out of the band.
+        // The reader's rows are clipped to its length, which could move them out of its band unless
+        // that band spans from at most `excess` to at least 0. The reader also computes one row for
+        // a strip that needs none, which the extra row at each end covers.
         let low = outer.low.as_constant()?.min(excess) - 1;
         let high = outer.high.as_constant()?.max(0) + 1;
         let own = Band { slope: 1, low: inner.low + low, high: inner.high + high };

@@ -18,7 +18,8 @@ pub struct InPlace {
     pub states: FxHashMap<Var, Var>,
     /// The arrays that are their next values, and the rows of those.
     pub successors: FxHashSet<Var>,
-    /// The indexes of the `build`s that compute those. No iteration may run twice.
+    /// The indexes of the `build`s that compute those. No iteration may run twice, but each touches
+    /// only its own element, so they may go in any order, by panels or merged.
     pub loops: FxHashSet<Var>,
 }
 
@@ -28,7 +29,8 @@ impl InPlace {
         buffers.survey.function.body.walk(&mut |stmt| {
             let Some(body) = stmt.regions.first().filter(|_| stmt.op == Op::Steps) else { return };
             let states = &body.params[1..];
-            // Each cycle of states has one that is computed, over the state that no other takes over.
+            // A state's old value may become another's next one, and that one's a third's. The last in
+            // that chain is dropped, and so its memory is free for the first state's next value.
             for (&computed, next) in states.iter().zip(&body.results) {
                 let mut cycle = vec![computed];
                 while let Some(heir) =

@@ -8,10 +8,8 @@ use crate::ir::builder::Builder;
 use crate::ir::{Function, Op, Operand, Region, Stmt, Type, Var};
 use crate::scalar::Prim;
 
-pub fn split_states(mut function: Function, has_changed: &mut bool) -> Function {
-    let mut body = std::mem::take(&mut function.body);
-    region(&mut function, &mut body, has_changed);
-    Function { body, ..function }
+pub fn split_states(function: Function, has_changed: &mut bool) -> Function {
+    function.with_body_changed(|function, body| region(function, body, has_changed))
 }
 
 fn region(function: &mut Function, body: &mut Region, has_changed: &mut bool) {

@@ -7,25 +7,16 @@
 //! Changes no result.
 
 use super::fuse::perfect_depth;
-use super::recompute::{inline, mentions, operations};
+use super::recompute::inline;
 use crate::analysis::access::{Access, Level, accesses};
+use crate::analysis::work::{may_leave_cache, operations};
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Op, Operand, Region, Stmt, Var};
 use crate::tuning::{CACHES, OPERATIONS_PER_BYTE};
 use rustc_hash::FxHashSet;
 
-pub fn duplicate(mut function: Function, graph: &CallGraph, has_changed: &mut bool) -> Function {
-    let mut body = std::mem::take(&mut function.body);
-    region(&mut function, graph, &mut body, has_changed);
-    Function { body, ..function }
-}
-
-/// Whether an array may be too large for the caches. One dynamic length alone is more often a row.
-pub fn may_leave_cache(function: &Function, array: Var, bytes: f64) -> bool {
-    let ty = function.ty(array);
-    ty.count()
-        .as_constant()
-        .map_or(ty.dims.len() > 1, |count| count as f64 * ty.scalar.bytes() as f64 > bytes)
+pub fn duplicate(function: Function, graph: &CallGraph, has_changed: &mut bool) -> Function {
+    function.with_body_changed(|function, body| region(function, graph, body, has_changed))
 }
 
 fn region(function: &mut Function, graph: &CallGraph, body: &mut Region, has_changed: &mut bool) {
@@ -62,7 +53,7 @@ fn readers(
         && !body.results.contains(&operand);
     let each = is_candidate.then(|| operations(producer, ty.dims.len()))??;
     let readers: Vec<_> =
-        (position + 1..body.stmts.len()).filter(|&k| mentions(&body.stmts[k], &operand)).collect();
+        (position + 1..body.stmts.len()).filter(|&k| body.stmts[k].mentions(&operand)).collect();
     let inputs = producer.free_vars(function);
     let overwrites = |stmt: &Stmt| {
         stmt.any(&mut |it| {
@@ -81,7 +72,7 @@ fn readers(
     let stored = each + traffic(&[]) + (2 + readers.len() as i64) * bytes * OPERATIONS_PER_BYTE;
     let mut recomputed = 0i64;
     for reader in readers.iter().map(|&k| &body.stmts[k]) {
-        let is_in_join = |join: &Region| join.stmts.iter().any(|stmt| mentions(stmt, &operand));
+        let is_in_join = |join: &Region| join.stmts.iter().any(|stmt| stmt.mentions(&operand));
         (reader.range().is_some() && !reader.regions[1..].iter().any(is_in_join)).then_some(())?;
         for read in accesses(function, reader).iter().filter(|read| read.array == array) {
             recomputed = recomputed.saturating_add(times(read)?.saturating_mul(each));

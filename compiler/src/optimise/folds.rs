@@ -10,10 +10,7 @@ use crate::ir::{Function, Int, Op, Operand, Region, Stmt, Var};
 use crate::scalar::{Prim, Scalar};
 
 pub fn free_folds(function: &Function, context: &Context, has_changed: &mut bool) -> Function {
-    let mut out = function.clone();
-    let mut body = std::mem::take(&mut out.body);
-    region(&mut out, &mut body, context, has_changed);
-    Function { body, ..out }
+    function.clone().with_body_changed(|out, body| region(out, body, context, has_changed))
 }
 
 fn region(function: &mut Function, body: &mut Region, context: &Context, has_changed: &mut bool) {

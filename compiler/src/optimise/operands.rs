@@ -23,10 +23,7 @@ use rustc_hash::FxHashMap;
 const STEEPEST: u64 = 4;
 
 pub fn store_operands(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
-    let mut out = function.clone();
-    let mut body = std::mem::take(&mut out.body);
-    region(&mut out, &mut body, false, has_changed);
-    Function { body, ..out }
+    function.clone().with_body_changed(|out, body| region(out, body, false, has_changed))
 }
 
 fn region(function: &mut Function, body: &mut Region, is_row: bool, has_changed: &mut bool) {

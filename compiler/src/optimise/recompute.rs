@@ -9,6 +9,7 @@
 
 use super::fuse::perfect_depth;
 use crate::analysis::access::{Access, Level, accesses};
+use crate::analysis::work::operations;
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Int, Op, Operand, Region, Renamer, Stmt, Var};
 use crate::scalar::Prim;
@@ -18,10 +19,8 @@ use rustc_hash::FxHashMap;
 /// How many statements on the passes over an array are looked for.
 const NEAR: usize = 32;
 
-pub fn recompute(mut function: Function, graph: &CallGraph, has_fused: &mut bool) -> Function {
-    let mut body = std::mem::take(&mut function.body);
-    region(&mut function, graph, &mut body, has_fused);
-    Function { body, ..function }
+pub fn recompute(function: Function, graph: &CallGraph, has_fused: &mut bool) -> Function {
+    function.with_body_changed(|function, body| region(function, graph, body, has_fused))
 }
 
 fn region(function: &mut Function, graph: &CallGraph, body: &mut Region, has_fused: &mut bool) {
@@ -44,12 +43,6 @@ fn region(function: &mut Function, graph: &CallGraph, body: &mut Region, has_fus
             position = reader + 1;
         }
     }
-}
-
-pub fn mentions(stmt: &Stmt, array: &Operand) -> bool {
-    stmt.any(&mut |each| {
-        each.args.contains(array) || each.regions.iter().any(|r| r.results.contains(array))
-    })
 }
 
 fn updates(function: &Function, graph: &CallGraph, stmts: &[Stmt]) -> bool {
@@ -81,18 +74,17 @@ fn passes_over(
         let Some((index, _)) = stmt.range().filter(|_| stmt.op != Op::Steps) else { return false };
         let own = [array.clone(), Int::var(index).into()];
         let is_fine =
-            |each: &Stmt| each.op == Op::Index && each.args == own || !mentions(each, &array);
-        let is_apart = |region: &Region| !region.stmts.iter().any(|each| mentions(each, &array));
+            |each: &Stmt| each.op == Op::Index && each.args == own || !each.mentions(&array);
+        let is_apart = |region: &Region| !region.stmts.iter().any(|each| each.mentions(&array));
         !stmt.args.contains(&array)
             && stmt.regions.iter().all(|region| !region.results.contains(&array))
             && stmt.regions[0].stmts.iter().all(is_fine)
             && stmt.regions[1..].iter().all(is_apart)
     };
-    let readers: Vec<_> =
-        (position + 1..).zip(later).filter(|(_, s)| mentions(s, &array)).collect();
+    let readers: Vec<_> = (position + 1..).zip(later).filter(|(_, s)| s.mentions(&array)).collect();
     let last = readers.last()?.0;
     let is_used_elsewhere = || {
-        body.results.contains(&array) || body.stmts[last + 1..].iter().any(|s| mentions(s, &array))
+        body.results.contains(&array) || body.stmts[last + 1..].iter().any(|s| s.mentions(&array))
     };
     (readers.len() <= 3 && readers.iter().all(|(_, stmt)| is_pass(stmt))).then_some(())?;
     (!updates(function, graph, &body.stmts[position..=last]) && !is_used_elsewhere())
@@ -114,7 +106,7 @@ fn stencil_reader(
     let cost = operations(producer, ty.dims.len())?;
 
     let operand = Operand::Var(*array);
-    let reads = |stmt: &Stmt| mentions(stmt, &operand);
+    let reads = |stmt: &Stmt| stmt.mentions(&operand);
     let mut readers = (position + 1..body.stmts.len()).filter(|&k| reads(&body.stmts[k]));
     let found = readers.next()?;
     let is_alone = readers.next().is_none() && !body.results.contains(&operand);
@@ -147,25 +139,6 @@ fn count_reads(function: &Function, build: &Stmt, array: Var, indexes: &[Operand
     let all = accesses(function, build);
     let mut reads = all.iter().filter(|read| read.array == array);
     reads.try_fold(0i64, |sum, read| Some(sum.saturating_add(times(read)?)))
-}
-
-/// The operations for one element, inside this many `build`s.
-pub fn operations(stmt: &Stmt, builds: usize) -> Option<i64> {
-    let (trips, builds) = match stmt.op {
-        Op::Build if builds > 0 => (1, builds - 1),
-        Op::Reduce | Op::Steps => {
-            (stmt.args[0].int().as_constant()?.clamp(0, RECOMPUTING_BUDGET), builds)
-        }
-        Op::Assume => return Some(0),
-        Op::Prim(Prim::Math(_) | Prim::Power) => return None,
-        Op::Prim(Prim::Div | Prim::Sqrt) => return Some(4),
-        Op::Prim(_) | Op::Index | Op::Copy | Op::Wrap => return Some(1),
-        _ => return None,
-    };
-    let mut inner = stmt.regions.iter().flat_map(|region| &region.stmts);
-    let each =
-        inner.try_fold(0, |sum, each| Some(sum + crate::with_stack(|| operations(each, builds))?));
-    Some(trips * each?).filter(|&all| all <= RECOMPUTING_BUDGET)
 }
 
 pub fn inline(function: &mut Function, producer: &Stmt, body: &mut Region) {

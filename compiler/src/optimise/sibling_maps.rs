@@ -6,10 +6,10 @@
 //! What they read then has one reader, and may fuse into it or be kept a strip at a time. Changes no
 //! result.
 
-use super::duplicate::may_leave_cache;
 use super::fuse::perfect_depth;
 use super::siblings::join;
 use crate::analysis::access::accesses;
+use crate::analysis::work::may_leave_cache;
 use crate::ir::calls::CallGraph;
 use crate::ir::{Function, Op, Region, Stmt, Var};
 use crate::tuning::{
@@ -19,10 +19,8 @@ use crate::tuning::{
 /// How many statements back a sibling is looked for.
 const NEAR: usize = 32;
 
-pub fn join_maps(mut function: Function, graph: &CallGraph, has_changed: &mut bool) -> Function {
-    let mut body = std::mem::take(&mut function.body);
-    region(&function, graph, &mut body, has_changed);
-    Function { body, ..function }
+pub fn join_maps(function: Function, graph: &CallGraph, has_changed: &mut bool) -> Function {
+    function.with_body_changed(|function, body| region(function, graph, body, has_changed))
 }
 
 fn region(function: &Function, graph: &CallGraph, body: &mut Region, has_changed: &mut bool) {
@@ -90,9 +88,7 @@ fn sibling(
     let (free, inputs) = (stmt.free_vars(function), streamed(function, stmt));
     let is_needed = |earlier: &Stmt| earlier.results.iter().any(|var| free.contains(var));
     for (position, earlier) in before.iter().enumerate().rev().take(NEAR) {
-        let has_check = earlier.any(&mut |each| matches!(each.op, Op::Check(_)));
-        let is_passable = !has_check && !graph.can_fail(earlier) && !graph.updates(earlier);
-        (is_passable && !graph.prints(earlier)).then_some(())?;
+        (!graph.may_stop(earlier) && !graph.updates(earlier)).then_some(())?;
         let is_sibling = is_light(function, earlier)
             && !is_needed(earlier)
             && function.ty(earlier.results[0]) == function.ty(stmt.results[0])

@@ -12,10 +12,8 @@ const MOST_RESULTS: usize = 4;
 /// How many statements back a sibling is looked for.
 const NEAR: usize = 16;
 
-pub fn join_siblings(mut function: Function, has_changed: &mut bool) -> Function {
-    let mut body = std::mem::take(&mut function.body);
-    region(&function, &mut body, has_changed);
-    Function { body, ..function }
+pub fn join_siblings(function: Function, has_changed: &mut bool) -> Function {
+    function.with_body_changed(|function, body| region(function, body, has_changed))
 }
 
 fn region(function: &Function, body: &mut Region, has_changed: &mut bool) {

@@ -18,10 +18,8 @@ const BUDGET: usize = 400;
 /// The most statements that are repeated for each element when a loop is turned inside out.
 const MOST_REPEATED: usize = 6;
 
-pub fn loosen_states(mut function: Function, has_changed: &mut bool) -> Function {
-    let mut body = std::mem::take(&mut function.body);
-    region(&mut function, &mut body, has_changed);
-    Function { body, ..function }
+pub fn loosen_states(function: Function, has_changed: &mut bool) -> Function {
+    function.with_body_changed(|function, body| region(function, body, has_changed))
 }
 
 fn region(function: &mut Function, body: &mut Region, has_changed: &mut bool) {

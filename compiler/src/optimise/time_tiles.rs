@@ -13,10 +13,7 @@ use crate::scalar::Prim;
 use crate::tuning::{CACHES, LARGEST_DYNAMIC_TIME_STEP, LARGEST_TIME_STEP, TIME_TILE};
 
 pub fn tile_time(function: &Function, _: &Context, has_changed: &mut bool) -> Function {
-    let mut out = function.clone();
-    let mut body = std::mem::take(&mut out.body);
-    region(&mut out, &mut body, has_changed);
-    Function { body, ..out }
+    function.clone().with_body_changed(|out, body| region(out, body, has_changed))
 }
 
 /// A loop inside a `build` is one of many, and so most likely small.

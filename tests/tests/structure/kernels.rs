@@ -275,7 +275,9 @@ fn a_stored_operand_is_no_larger_than_its_source() {
 
 #[test]
 fn many_cheap_arrays_are_all_recomputed() {
-    let maps = String::from_iter((0..30).map(|k| format!("let b{k} = map (map (fun v -> v + {k})) a in\n")));
+    let maps = String::from_iter(
+        (0..30).map(|k| format!("let b{k} = map (map (fun v -> v + {k})) a in\n")),
+    );
     let total = |at: &str| Vec::from_iter((0..30).map(|k| format!("b{k}[{at}]"))).join(" + ");
     let source = format!(
         "let main (a : [n][n]f32) = {maps} (for i < n -> sum (for j < n -> {}), for j < n -> sum (for i < n -> {}))",
