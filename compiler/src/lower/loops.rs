@@ -212,7 +212,7 @@ impl<'a, 's> Writer<'a, 's> {
         self.note_choice(site, choice);
         let tiling = choice.tiling;
         let (step, lanes) = (tiling.step(), tiling.lanes as i64);
-        let is_ragged = length.divide_exactly(&lanes.into()).is_none();
+        let is_ragged = self.code.exact_quotient(length, &lanes.into()).is_none();
         if is_ragged
             && lanes > 1
             && (site.body.has_call && !site.is_in_place)
@@ -230,7 +230,7 @@ impl<'a, 's> Writer<'a, 's> {
             });
         }
         let whole = self.code.combine(Binary::Div, length, &step.into());
-        let has_tail = length.divide_exactly(&step.into()).is_none();
+        let has_tail = self.code.exact_quotient(length, &step.into()).is_none();
         let guess = (site.trips / step as f64).max(1.0);
 
         let tiles = |this: &mut Self, start: &Addr, end: &Addr| {

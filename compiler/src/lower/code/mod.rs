@@ -507,7 +507,7 @@ impl Code {
             (Binary::Min, Some(a), Some(b)) => a.min(b).into(),
             (Binary::Max, Some(a), Some(b)) => a.max(b).into(),
             (Binary::Div, Some(a), Some(b)) => (a / b).into(),
-            (Binary::Div, _, Some(_)) if let Some(quotient) = a.divide_exactly(b) => quotient,
+            (Binary::Div, _, Some(_)) if let Some(quotient) = self.exact_quotient(a, b) => quotient,
             _ => {
                 let (a, b) = (self.int(a), self.int(b));
                 if op != Binary::Div {

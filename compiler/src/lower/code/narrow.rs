@@ -6,6 +6,8 @@
 
 use super::Code;
 use crate::lir::{Binary, Compare, Conversion, Element, Expr, Type, Value};
+use crate::lower::value::Addr;
+use crate::poly::Monomial;
 
 /// The least and the greatest value in any lane.
 pub type Range = [i64; 2];
@@ -31,6 +33,19 @@ impl Code {
     /// Promises that an `I64` is between two others, as the index of a loop is.
     pub fn confine(&mut self, value: Value, least: Value, greatest: Value) {
         self.ranges.insert(value, [self.range(least)[0], self.range(greatest)[1]]);
+    }
+
+    /// The quotient, if there is no remainder and the dividend does not wrap.
+    pub fn exact_quotient(&self, dividend: &Addr, divisor: &Addr) -> Option<Addr> {
+        let magnitude = |(monomial, coefficient): &(Monomial<Value>, i64)| {
+            let mut ends = monomial.iter().map(|&atom| self.range(atom).map(i64::checked_abs));
+            ends.try_fold(coefficient.checked_abs()?, |all, [low, high]| {
+                all.checked_mul(low?.max(high?))
+            })
+        };
+        let fits =
+            dividend.terms().iter().try_fold(0i64, |sum, term| sum.checked_add(magnitude(term)?));
+        dividend.divide_exactly(divisor).filter(|_| fits.is_some() || *divisor == 1.into())
     }
 
     /// The range of an expression of `I64`s, unless it may wrap.
@@ -64,7 +79,9 @@ impl Code {
                     }
                     Binary::Rem if a[0] >= 0 && b[0] > 0 => Some([0, b[1] - 1]),
                     Binary::And if b[0] >= 0 => Some([0, b[1]]),
-                    Binary::Shr if b[0] >= 0 && b[1] < 32 => corners(|a, b| Some(a >> b)),
+                    Binary::Shr if b[0] >= 0 && b[1] < 32 => {
+                        corners(|a, b| a.checked_shr(b as u32))
+                    }
                     _ => None,
                 }
             }
