@@ -1,4 +1,5 @@
-//! Which code may run although the branch around it is not taken.
+//! Which code can neither fail nor leave its arrays, although the branch around it is not taken. Its
+//! loops may still have lengths that only that branch keeps small.
 
 use super::survey::Survey;
 use crate::ir::{Int, Op, Operand, Region, Stmt};

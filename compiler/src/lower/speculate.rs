@@ -23,7 +23,12 @@ pub fn branch<'a>(writer: &mut Writer<'a, '_>, stmt: &'a Stmt) -> Option<Vec<Cop
         && writer.unit.options.level >= OptLevel::O2
         && stmt.results.iter().all(|&var| function.ty(var).scalar != ScalarType::Closure)
         && stmt.regions.iter().all(|side| is_speculable(survey, side));
-    is_possible.then_some(())?;
+    // A copy that does not want a loop may have any length for it, and would never finish.
+    let is_uniform =
+        |var| survey.free(stmt).contains(&var) && writer.code.is_uniform(writer.var(var));
+    let may_run_long =
+        |each: &Stmt| each.range().is_some_and(|(_, length)| !length.vars().all(is_uniform));
+    (is_possible && !stmt.any(&mut { may_run_long })).then_some(())?;
     let (conditions, copies) = (writer.operand(&stmt.args[0]), writer.code.tile.copies);
     let both = |this: &mut Writer<'a, '_>| {
         let then = side(this, &stmt.regions[0], &conditions, true)?;
