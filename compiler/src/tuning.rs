@@ -140,6 +140,8 @@ pub const SHORTEST_SCATTER: i64 = 8 * UNROLLED_UPDATES;
 /// and at least so many in all, to repay a thread.
 pub const TALLIED_PER_BIN: i64 = 64;
 pub const LEAST_TALLIED: i64 = 128 << 10;
+/// So many private tallies are enough to share among any number of threads.
+pub const MOST_TALLIES: i64 = 256;
 /// A larger tally fits no cache, and its blocks might count beyond 32 bits.
 pub const MOST_PRIVATE_BINS: i64 = 1 << 20;
 

@@ -11,7 +11,7 @@ use super::{Lowered, Tile, Writer};
 use crate::ir::{Operand, Stmt};
 use crate::lir::Binary;
 use crate::scalar::{Prim, Scalar, ScalarType};
-use crate::tuning::{LEAST_TALLIED, MOST_PRIVATE_BINS, TALLIED_PER_BIN};
+use crate::tuning::{LEAST_TALLIED, MOST_PRIVATE_BINS, MOST_TALLIES, TALLIED_PER_BIN};
 
 /// Writes the loop by blocks if it turns out long enough, and else `plainly`. Each step adds `term`.
 pub fn write<'a, 's>(
@@ -24,6 +24,10 @@ pub fn write<'a, 's>(
     let target = &in_place.places[0];
     let bins = writer.code.combine(Binary::Min, &target.dims[0], &MOST_PRIVATE_BINS.into());
     let size = writer.code.combine(Binary::Max, &(&bins * TALLIED_PER_BIN), &LEAST_TALLIED.into());
+    // Longer blocks keep the tallies few, however many steps there are.
+    let share = writer.code.combine(Binary::Div, length, &MOST_TALLIES.into());
+    let share = writer.code.combine(Binary::Min, &share, &i64::from(i32::MAX).into());
+    let size = writer.code.combine(Binary::Max, &size, &share);
     // A block cannot count beyond 32 bits, and narrow counters are faster.
     let counts = term.as_constant() == Some(Scalar::int(1));
     let private = if counts { ScalarType::I32 } else { target.scalar };

@@ -107,3 +107,10 @@ fn checked_subscripts_of_32_bits_stay_narrow() {
     let assembly = emit("asm", "", source);
     assert!(assembly.contains("vgatherdps") && !assembly.contains("vgatherqps"), "{assembly}");
 }
+
+#[test]
+fn the_private_tallies_do_not_grow_with_the_steps() {
+    let source = "let main <m> = histogram <1000> (for i < m -> wrap (i * 2654435761))";
+    let bytes = |flags| crate::workspace(flags, source);
+    assert_eq!(bytes("--size m=1024000000"), bytes("--size m=102400000000"));
+}
