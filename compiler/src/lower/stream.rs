@@ -25,11 +25,18 @@ pub fn as_planned<'a, 's>(
     if writer.ask(&place, stmt.span, Question::Stream { bytes }) != Directive::Stream(true) {
         return fill(writer);
     }
-    writer.note(stmt.regions[0].params[0], stmt.span, Decision::Streamed);
+    let start = writer.code.current().stmts.len();
     writer.code.streamed = places.iter().map(|place| place.get(0).base).collect();
     let outcome = fill(writer);
     writer.code.streamed.clear();
-    writer.code.push(lir::Stmt::Fence);
+    // Rows that do not start on lines have no such stores.
+    let mut has_streamed = false;
+    let written = &writer.code.current().stmts[start..];
+    lir::walk(written, &mut |each| has_streamed |= matches!(each, lir::Stmt::Stream { .. }));
+    if has_streamed {
+        writer.note(stmt.regions[0].params[0], stmt.span, Decision::Streamed);
+        writer.code.push(lir::Stmt::Fence);
+    }
     outcome
 }
 

@@ -19,7 +19,7 @@ use crate::directives::{Directive, Merge, Part, Question, Tiling};
 use crate::ir::{Op, Region, Stmt};
 use crate::lir::{Binary, Conversion, Element};
 use crate::options::OptLevel;
-use crate::scalar::{Prim, ScalarType};
+use crate::scalar::{Math, Prim, ScalarType};
 use crate::tuning::{STRIP_BYTES, UNKNOWN_TRIPS};
 
 pub struct Through<'a, 'b> {
@@ -41,7 +41,6 @@ impl<'a, 'b> Through<'a, 'b> {
         let (survey, function) = (writer.active.survey, writer.active.function);
         let is_possible = writer.code.tile.is_single()
             && writer.unit.options.level >= OptLevel::O2
-            && writer.code.streamed.is_empty()
             && (site.place.part == Part::Whole && !site.is_in_place);
         let inner = is_possible.then(|| row_of(writer, outer, &outer.regions[0]))??;
         let (row, body) = (outer.regions[0].params[0], &inner.regions[0]);
@@ -51,7 +50,11 @@ impl<'a, 'b> Through<'a, 'b> {
             each.op == Op::Prim(Prim::And)
                 || bounds.iter().any(|bound| each.results == [bound.test])
         };
-        let is_straight = |each: &Stmt| matches!(each.op, Op::Index | Op::Prim(_) | Op::Assume);
+        // An estimated root depends on the lanes, and so would on where the first vector ends.
+        let is_straight = |each: &Stmt| {
+            matches!(each.op, Op::Index | Op::Prim(_) | Op::Assume)
+                && each.op != Op::Prim(Prim::Math(Math::Rsqrt))
+        };
         let is_outer = |var| var == row || survey.free(outer).contains(&var);
         let is_fit = body.results == function.operands(&branch.results)
             && inner.results.iter().all(|&var| function.ty(var).dims.len() == 1)

@@ -217,7 +217,8 @@ impl Code {
                 if self.still_under(value, mask) == Some(address) {
                     return;
                 }
-                let is_line = (lanes * place.scalar.bytes()) as i64 == LINE_BYTES;
+                let is_line = (lanes * place.scalar.bytes()) as i64 == LINE_BYTES
+                    && first.divide_exactly(&(lanes as i64).into()).is_some();
                 if is_line && mask.is_none() && self.streamed.contains(&place.base) {
                     return self.push(Stmt::Stream { address, value });
                 }
