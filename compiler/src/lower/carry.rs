@@ -224,45 +224,8 @@ impl Cells {
                     Cell::Reused(places)
                 }
             } else {
-                let dims = writer.dims(var)?;
-                let mut is_shared = false;
-                let mut place = |partner: Option<&Array>| {
-                    let shared = writer.shared_place(var).inspect(|_| is_shared = true);
-                    let places =
-                        shared.unwrap_or_else(|| writer.allocate_beside(var, &dims, partner));
-                    places.get(0).clone()
-                };
-                let wanted = start.last.as_ref().and_then(|(_, places)| places[position].clone());
-                let layout = place(wanted.as_ref().or(start.partner.as_ref()));
-                let other = wanted.unwrap_or_else(|| place(Some(&layout)));
-                let may_borrow = start.borrows && !is_shared;
-                let lent = base_as(writer, &layout, &first[position]).filter(|_| may_borrow);
-                let mut turns = [layout.base, other.base];
-                // The buffers take their turns so that the last write goes where it is wanted.
-                let rounds = start.last.as_ref().map(|(rounds, _)| rounds).filter(|_| !is_shared);
-                if let Some(rounds) = rounds {
-                    let code = &mut writer.code;
-                    let (writes, one) =
-                        (code.int(&(rounds + i64::from(lent.is_none()))), code.constant(1));
-                    let parity = code.binary(lir::Binary::And, writes, one);
-                    let is_odd = code.compare(lir::Compare::Eq, parity, one);
-                    let own = [
-                        layout.base,
-                        code.address(other.base, &other.offset, other.scalar.bytes()),
-                    ];
-                    turns = [[1, 0], [0, 1]]
-                        .map(|[odd, even]| code.select(is_odd, own[odd], own[even]));
-                }
-                let bases = [lent.unwrap_or(turns[1]), turns[0], turns[1]];
-                let [current, spare, later] = bases.map(|base| {
-                    let slot = writer.code.slot(POINTER);
-                    writer.code.push(lir::Stmt::Set(slot, base));
-                    slot
-                });
-                let layout = Array { is_owned: lent.is_none(), ..layout };
-                let last = rounds.map(|_| other.owned());
-                let cell = Cell::Swapped { current, spare, later, layout, last };
-                if lent.is_some() {
+                let (cell, is_lent) = Cell::swapped(writer, var, &start, position)?;
+                if is_lent {
                     filled.push((position, cell));
                     continue;
                 }
@@ -439,6 +402,43 @@ impl Cells {
 }
 
 impl Cell {
+    /// Two buffers for the state at a position, and whether its first value is read where it is.
+    fn swapped(
+        writer: &mut Writer,
+        var: Var,
+        start: &Start,
+        position: usize,
+    ) -> Lowered<(Cell, bool)> {
+        let (dims, mut is_shared) = (writer.dims(var)?, false);
+        let mut place = |partner: Option<&Array>| {
+            let shared = writer.shared_place(var).inspect(|_| is_shared = true);
+            shared.unwrap_or_else(|| writer.allocate_beside(var, &dims, partner)).get(0).clone()
+        };
+        let wanted = start.last.as_ref().and_then(|(_, places)| places[position].clone());
+        let layout = place(wanted.as_ref().or(start.partner.as_ref()));
+        let other = wanted.unwrap_or_else(|| place(Some(&layout)));
+        let may_borrow = start.borrows && !is_shared;
+        let lent = base_as(writer, &layout, &start.values[position]).filter(|_| may_borrow);
+        let (mut first, mut second, code) = (layout.base, other.base, &mut writer.code);
+        let rounds = start.last.as_ref().map(|(rounds, _)| rounds).filter(|_| !is_shared);
+        if let Some(rounds) = rounds {
+            // The last write must go to `other`, so that goes first if the writes are odd.
+            let (writes, one) = (code.int(&(rounds + i64::from(lent.is_none()))), code.constant(1));
+            let parity = code.binary(lir::Binary::And, writes, one);
+            let is_odd = code.compare(lir::Compare::Eq, parity, one);
+            let last = code.address(other.base, &other.offset, other.scalar.bytes());
+            (first, second) = (code.select(is_odd, last, first), code.select(is_odd, first, last));
+        }
+        let [current, spare, later] = [lent.unwrap_or(second), first, second].map(|base| {
+            let slot = code.slot(POINTER);
+            code.push(lir::Stmt::Set(slot, base));
+            slot
+        });
+        let (layout, last) =
+            (Array { is_owned: lent.is_none(), ..layout }, rounds.map(|_| other.owned()));
+        Ok((Cell::Swapped { current, spare, later, layout, last }, lent.is_some()))
+    }
+
     pub fn scalar(writer: &mut Writer, ty: ScalarType, lanes: usize) -> Cell {
         let slots =
             (0..writer.code.tile.copies).map(|_| writer.code.slot(vector(ty, lanes))).collect();

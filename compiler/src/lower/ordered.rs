@@ -5,7 +5,7 @@
 use super::code::Structured;
 use super::loops::Site;
 use super::reduce::{Reduction, Totals};
-use super::selection::{one_copy, speculate};
+use super::selection::{one_copy, write_both_sides};
 use super::value::{Addr, Copies, Val, parts};
 use super::{Lowered, Tile, Writer};
 use crate::analysis::selections::has_plain_operator;
@@ -65,7 +65,7 @@ fn join<'a>(
 ) -> Lowered<Totals> {
     let operator = &stmt.regions[1];
     writer.bind_all(&operator.params, left.into_iter().chain(right));
-    speculate(writer, operator).map(|()| writer.operands(&operator.results))
+    write_both_sides(writer, operator).map(|()| writer.operands(&operator.results))
 }
 
 /// Every second lane of one or two vectors, from the lane `first`.

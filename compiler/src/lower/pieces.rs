@@ -253,7 +253,7 @@ impl Cut {
 }
 
 /// How a condition comes out throughout the piece of a `build` that is being written.
-pub fn outcome(writer: &Writer, build: &Stmt, condition: &Operand) -> Option<bool> {
+pub fn known_outcome(writer: &Writer, build: &Stmt, condition: &Operand) -> Option<bool> {
     if let Verdict::Known(holds) = Verdict::of(writer, build, condition) {
         Some(holds)
     } else {

@@ -3,7 +3,7 @@
 //!
 //! A position counts from the start of a block, so it is no wider than the terms are.
 
-use super::code::Structured;
+use super::code::{Slots, Structured};
 use super::loops::Site;
 use super::reduce::{Totals, some_lanes};
 use super::value::{Addr, Copies, Val, count_of, vector};
@@ -179,7 +179,7 @@ impl<'a> Selecting<'a> {
                 writer.bind(param, place.map_or(Scalar::int(0).into(), |k| totals[k].clone()));
             }
         }
-        speculate(writer, join)?;
+        write_both_sides(writer, join)?;
         Ok(outcome(writer, &self.selection.takes_right))
     }
 
@@ -240,13 +240,15 @@ fn selected(
 }
 
 /// Writes both sides of each branch of a region, which has nothing in it that can fail.
-pub fn speculate<'a>(writer: &mut Writer<'a, '_>, region: &'a Region) -> Lowered<()> {
+pub fn write_both_sides<'a>(writer: &mut Writer<'a, '_>, region: &'a Region) -> Lowered<()> {
     for stmt in &region.stmts {
         if stmt.op != Op::If {
             writer.define(stmt)?;
             continue;
         }
-        crate::with_stack(|| stmt.regions.iter().try_for_each(|side| speculate(writer, side)))?;
+        crate::with_stack(|| {
+            stmt.regions.iter().try_for_each(|side| write_both_sides(writer, side))
+        })?;
         let condition = writer.operand(&stmt.args[0]);
         for (position, &result) in stmt.results.iter().enumerate() {
             let [a, b] = [0, 1].map(|side| writer.operand(&stmt.regions[side].results[position]));
@@ -282,27 +284,11 @@ fn carrying<'a, 's>(
         Some(1) => return step(writer, Addr::default(), totals),
         _ => {}
     }
-    let Tile { lanes, copies, .. } = writer.code.tile;
-    let slots_for = |vals: &Copies<Val>| -> Copies<_> {
-        let ty = vals.get(0).scalar();
-        (0..copies).map(|_| (ty, writer.code.slot(vector(ty, lanes)))).collect()
-    };
-    let slots: Vec<_> = totals.iter().map(slots_for).collect();
-    let write = |this: &mut Writer, totals: Totals| {
-        for (slots, vals) in slots.iter().zip(&totals) {
-            for (copy, &(_, slot)) in slots.0.iter().enumerate() {
-                let value = this.code.scalar(vals.get(copy), lanes);
-                this.code.push(lir::Stmt::Set(slot, value));
-            }
-        }
-    };
-    let read = |this: &mut Writer| -> Totals {
-        slots.iter().map(|all| all.map(|&(ty, slot)| Val::of(ty, this.code.get(slot)))).collect()
-    };
-    write(writer, totals);
+    let copies = writer.code.tile.copies;
+    let slots = Slots::holding(&mut writer.code, copies, &totals);
     writer.count_about(&Addr::default(), count, guess, |this, k| {
-        let totals = read(this);
-        step(this, k, totals).map(|next| write(this, next))
+        let totals = slots.read(&mut this.code);
+        step(this, k, totals).map(|next| slots.write(&mut this.code, &next))
     })?;
-    Ok(read(writer))
+    Ok(slots.read(&mut writer.code))
 }

@@ -4,14 +4,14 @@
 //! So the tiles of a triangular nest skip the half that is not wanted, and waste only their share
 //! of the diagonal.
 
-use super::code::Structured;
+use super::code::{Slots, Structured};
 use super::value::{Addr, Copies, Val, vector};
 use super::{Lowered, Writer};
 use crate::analysis::speculation::is_speculable;
 use crate::ir::{Op, Region, Stmt};
-use crate::lir::{self, Binary, Conversion, Element, Unary};
+use crate::lir::{Binary, Conversion, Element, Unary};
 use crate::options::OptLevel;
-use crate::scalar::{Prim, ScalarType};
+use crate::scalar::{Prim, Scalar, ScalarType};
 
 /// How often each side is taken to run, for its cost.
 const CHANCE: f64 = 0.5;
@@ -59,7 +59,6 @@ fn side<'a>(
         return writer.region(region, &[]);
     }
     let (function, code) = (writer.active.function, &mut writer.code);
-    let (lanes, copies) = (code.tile.lanes, code.tile.copies);
     let width = conditions.0.iter().map(|each| code.lanes(each)).max().unwrap_or(1);
     let mut taken = code.filled(vector(ScalarType::Bool, width), 0);
     for condition in &conditions.0 {
@@ -70,25 +69,12 @@ fn side<'a>(
     let taken = code.masked(taken);
     let is_taken = code.any(taken);
     let times = Addr::var(code.convert(Conversion::Unsigned, is_taken, Element::I64));
-    let mut slots = Vec::new();
-    for scalar in region.results.iter().map(|result| function.type_of(result).scalar) {
-        let zero = code.filled(vector(scalar, lanes), 0);
-        let own: Copies<_> = (0..copies).map(|_| code.slot(vector(scalar, lanes))).collect();
-        own.0.iter().for_each(|&slot| code.push(lir::Stmt::Set(slot, zero)));
-        slots.push((scalar, own));
-    }
+    let zero = |result| Copies::from(Scalar::zero(function.type_of(result).scalar));
+    let slots =
+        Slots::holding(code, code.tile.copies, &Vec::from_iter(region.results.iter().map(zero)));
     // A loop of at most one trip is a branch that tells the cost model its chance.
     writer.count_about(&Addr::default(), &times, CHANCE, |this, _| {
-        for (vals, (_, slots)) in this.region(region, &[])?.iter().zip(&slots) {
-            for (copy, &slot) in slots.0.iter().enumerate() {
-                let value = this.code.scalar(vals.get(copy), lanes);
-                this.code.push(lir::Stmt::Set(slot, value));
-            }
-        }
-        Ok(())
+        this.region(region, &[]).map(|results| slots.write(&mut this.code, &results))
     })?;
-    let read = |(scalar, slots): &(ScalarType, Copies<_>)| {
-        slots.map(|&slot| Val::of(*scalar, writer.code.get(slot)))
-    };
-    Ok(slots.iter().map(read).collect())
+    Ok(slots.read(&mut writer.code))
 }

@@ -187,7 +187,7 @@ fn row_of<'a>(writer: &Writer<'a, '_>, outer: &Stmt, region: &'a Region) -> Opti
     match last.op {
         Op::Build => Some(last),
         Op::If => {
-            let holds = pieces::outcome(writer, outer, &last.args[0])?;
+            let holds = pieces::known_outcome(writer, outer, &last.args[0])?;
             crate::with_stack(|| row_of(writer, outer, &last.regions[usize::from(!holds)]))
         }
         _ => None,

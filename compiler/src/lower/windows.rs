@@ -6,14 +6,13 @@
 //! It serves windows too long to unroll, and those of a dynamic length.
 
 use super::carry::Cells;
-use super::code::Structured;
+use super::code::{Slots, Structured};
 use super::pieces::Stretch;
 use super::reduce::{Reduction, Totals};
-use super::value::{Addr, Copies, Val, vector};
+use super::value::{Addr, Copies, Val};
 use super::{Decision, Lowered, Writer};
 use crate::analysis::reductions::is_window;
 use crate::ir::{Stmt, Var};
-use crate::lir;
 use crate::options::OptLevel;
 use crate::scalar::Prim;
 
@@ -94,36 +93,29 @@ impl<'a> Windows<'a> {
         totals: &Totals,
     ) -> Lowered<Totals> {
         writer.note(self.stmt.regions[0].params[0], self.stmt.span, Decision::Sliding);
-        let (scalar, lanes) = (totals[0].get(0).scalar(), writer.code.tile.lanes);
-        let set = |this: &mut Writer, slot, val: &Val| {
-            let value = this.code.scalar(val, lanes);
-            this.code.push(lir::Stmt::Set(slot, value));
-        };
+        let leaders =
+            Vec::from_iter((0..self.leaders.len()).filter(|&copy| self.leaders[copy] == copy));
         let first = self.terms(writer, &(&stretch.start + latest))?;
-        let mut slots = Vec::new();
-        for copy in (0..self.leaders.len()).filter(|&copy| self.leaders[copy] == copy) {
-            slots.push((copy, writer.code.slot(vector(scalar, lanes))));
-            set(writer, slots[slots.len() - 1].1, first.get(copy));
-        }
+        let first = leaders.iter().map(|&copy| first.get(copy).clone()).collect();
+        let cores = Slots::holding(&mut writer.code, leaders.len(), &[first]);
         writer.count_about(
             &(&stretch.start + latest + 1),
             &stretch.end,
             stretch.trips,
             |this, at| {
-                let terms = self.terms(this, &at)?;
-                slots.iter().try_for_each(|&(copy, slot)| {
-                    let total = Val::of(scalar, this.code.get(slot));
-                    self.join(this, &total, terms.get(copy)).map(|total| set(this, slot, &total))
-                })
+                let (terms, totals) =
+                    (self.terms(this, &at)?, cores.read(&mut this.code).remove(0));
+                let next = totals
+                    .0
+                    .iter()
+                    .zip(&leaders)
+                    .map(|(total, &copy)| self.join(this, total, terms.get(copy)));
+                next.collect::<Lowered<_>>().map(|next| cores.write(&mut this.code, &[next]))
             },
         )?;
-        let cores: Vec<_> = slots
-            .iter()
-            .map(|&(copy, slot)| (copy, Val::of(scalar, writer.code.get(slot))))
-            .collect();
-        let core =
-            |leader| cores.iter().find(|(copy, _)| *copy == leader).map(|(_, core)| core.clone());
-        let mut sums: Vec<_> = self.leaders.iter().filter_map(|&leader| core(leader)).collect();
+        let cores = cores.read(&mut writer.code).remove(0);
+        let core = |leader| cores.get(leaders.partition_point(|&copy| copy < leader)).clone();
+        let mut sums: Vec<_> = self.leaders.iter().copied().map(core).collect();
         // Both ends grow outwards, so that each copy's total extends that of its neighbour.
         for step in (0..latest).rev() {
             let terms = self.terms(writer, &(&stretch.start + step))?;

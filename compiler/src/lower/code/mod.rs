@@ -14,11 +14,13 @@ mod narrow;
 mod output;
 mod quotients;
 mod roots;
+mod slots;
 mod tile;
 
 pub use control::Structured;
 pub use loads::Pattern;
 pub use output::Output;
+pub use slots::Slots;
 pub use tile::Tile;
 
 use super::value::{Addr, Array, PendingTable, Registers};
