@@ -10,6 +10,10 @@
 pub const UNKNOWN_LENGTH: i64 = 256;
 /// The same, for costs.
 pub const UNKNOWN_TRIPS: f64 = UNKNOWN_LENGTH as f64;
+/// How much the ragged end of such a loop counts. A row is likely twice the guess, and a loop with none
+/// around it many times that.
+pub const INNER_TAIL_WEIGHT: f64 = 0.5;
+pub const OUTERMOST_TAIL_WEIGHT: f64 = 0.05;
 /// One axis of a window, or the rounds of a `loop`. Two of these make one unknown length.
 pub const UNKNOWN_INNER_LENGTH: i64 = UNKNOWN_LENGTH.isqrt();
 /// The array that a loop walks along, which is longer than the loop if that leaves out its borders.

@@ -226,7 +226,8 @@ impl CostModel<'_> {
         // others takes a store and a load.
         let excess =
             (self.most_live(by_short_rows(body).as_ref().unwrap_or(body)) - registers).max(0.0);
-        let reloaded = 0.5 * excess.min(8.0) + 2.0 * (excess - 8.0).max(0.0);
+        let few = registers / 4.0;
+        let reloaded = 0.5 * excess.min(few) + 2.0 * (excess - few).max(0.0);
         let busy = (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain);
         let overlap = (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS);
         let waiting = self.path(body) / overlap;

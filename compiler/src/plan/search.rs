@@ -89,8 +89,18 @@ impl<'g> Search<'g> {
             }
             Question::Tile { body, length, trips, is_reduction, .. } => {
                 let (machine, within, is_cold) = (self.machine, place.within, place.is_cold);
-                tiles::Loop { machine, within, is_cold, body, length, trips, is_reduction }
-                    .search(trial)
+                let is_outermost = !place.label.contains('.');
+                tiles::Loop {
+                    machine,
+                    within,
+                    is_cold,
+                    is_outermost,
+                    body,
+                    length,
+                    trips,
+                    is_reduction,
+                }
+                .search(trial)
             }
             Question::Strips { row_bytes } => blocking::strips(row_bytes, trial),
             Question::Split { is_scatter } => blocking::split(is_scatter, trial),

@@ -3,7 +3,9 @@
 use crate::analysis::work::Body;
 use crate::directives::{Answer, Directive, Refusal, Tiling, Trial};
 use crate::options::Machine;
-use crate::tuning::{LONG_BODY, MOST_TILE_GAIN, ROWS_MARGIN, TILE_MARGIN};
+use crate::tuning::{
+    INNER_TAIL_WEIGHT, LONG_BODY, MOST_TILE_GAIN, OUTERMOST_TAIL_WEIGHT, ROWS_MARGIN, TILE_MARGIN,
+};
 use rustc_hash::FxHashMap;
 
 pub struct Loop {
@@ -11,6 +13,7 @@ pub struct Loop {
     /// The tile of the loops around it.
     pub within: Tiling,
     pub is_cold: bool,
+    pub is_outermost: bool,
     pub body: Body,
     pub length: Option<i64>,
     /// A guess at a length that is dynamic.
@@ -45,6 +48,11 @@ impl Loop {
     /// Whether its copies would be rows, each with loops of its own.
     fn has_rows(&self) -> bool {
         self.body.has_inner_loop && !self.is_reduction
+    }
+
+    /// How much the end of a dynamic loop counts. An outermost one is likely far longer than the guess.
+    fn tail_share(&self) -> f64 {
+        if self.is_outermost { OUTERMOST_TAIL_WEIGHT } else { INNER_TAIL_WEIGHT }
     }
 
     pub fn search(&self, trial: Trial) -> Answer {
@@ -98,7 +106,13 @@ impl Contest<'_, '_> {
                 let last = if copies == 0.0 { 0.0 } else { single + each * (copies - 1.0) };
                 cycles * (n / step) as f64 + last
             }
-            None => cycles * (self.subject.trips / step as f64).max(1.0),
+            // On average half a tile is left, to run one copy at a time.
+            None => {
+                let left = (tiling.copies - 1) as f64 / 2.0 * self.subject.tail_share();
+                let tiles =
+                    (self.subject.trips / tiling.lanes as f64 - left) / tiling.copies as f64;
+                cycles * tiles.max(1.0) + single * left
+            }
         })
     }
 
