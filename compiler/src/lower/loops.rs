@@ -73,7 +73,7 @@ impl<'a, 's> Writer<'a, 's> {
             is_in_place: self.active.buffers.reuse.replacing_columns.contains(&index)
                 || self.active.buffers.in_place.loops.contains(&index),
             has_effects: self.unit.memory.graph.prints(stmt),
-            work: self.poly(&work.substitute(known)).get(0).clone(),
+            work: self.poly(&work.substitute(known)).get(0) * self.code.tile.copies as i64,
             trips: UNKNOWN_TRIPS,
         }
     }
@@ -219,6 +219,14 @@ impl<'a, 's> Writer<'a, 's> {
             && length.as_constant().is_none_or(|length| length > lanes)
         {
             return self.write_overlapping(site, tiling, length, body);
+        }
+        // One tile of copies leaves no loop to share out, so the loops inside it may take threads.
+        let Tile { loops_may_thread, .. } = self.code.tile;
+        if loops_may_thread && lanes == 1 && step > 1 && length.as_constant() == Some(step) {
+            return self.in_step(site, tiling, &Addr::default(), None, |this, indexes| {
+                let tile = Tile { loops_may_thread, ..this.code.tile };
+                this.in_tile(tile, |this| body(this, indexes))
+            });
         }
         let limit = Some(length).filter(|_| is_ragged);
         // What seldom runs has one body, which is masked throughout.

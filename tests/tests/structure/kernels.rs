@@ -286,3 +286,12 @@ fn many_cheap_arrays_are_all_recomputed() {
     );
     assert_eq!(lines_with(&emit("ir", "", &source), "= build").len(), 2);
 }
+
+#[test]
+fn a_loop_that_is_one_tile_leaves_its_threads_to_the_next() {
+    let source = "let main (x : [3][900][1000]f32) = for c < 3, i < 900, j < 1000 ->
+                    x[c, i, j] * exp (x[0, i, j] + x[1, i, j] + x[2, i, j])";
+    let ir = emit("ir", "", source);
+    assert!(lines_with(&ir, "build c < 3")[0].contains("tiled by 3"), "{ir}");
+    assert!(ir.contains("threaded"), "{ir}");
+}
