@@ -46,6 +46,8 @@ entry run_tallies (x : [n]i32) =
   ( histogram bins,
     scatter_with (+) (replicate 1) bins x,
     scatter_with (+) (replicate 0) bins (map f64 x) )
+entry run_nested_tallies (x : [l][m][n]i32) =
+  histogram <9> (map (fun v -> clip (int (v * v / 8))) (flatten (flatten x)))
 """
 
 
@@ -105,6 +107,12 @@ class Selecting(ModuleTest):
         for shape in ((1, 1), (37, 3), (37, 17), (5, 1000)):
             x = self.data(shape, np.float32)
             self.same("rows", x, x.argmax(axis=1))
+
+    def test_the_histogram_of_a_volume(self):
+        for shape in ((0, 4, 5), (3, 0, 5), (3, 4, 0), (2, 3, 5), (701, 31, 17), (3, 2, 150_001)):
+            x = self.data(shape, np.int32)
+            counts = np.bincount(np.minimum(x * x // 8, 8).ravel(), minlength=9)
+            self.same("nested_tallies", x, counts)
 
     def test_appends(self):
         for n in LENGTHS:

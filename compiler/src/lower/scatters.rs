@@ -5,9 +5,10 @@ use super::code::Structured;
 use super::fission::Fission;
 use super::loops::Site;
 use super::pieces::Stretch;
+use super::tallies::Tally;
 use super::updates::{Action, InPlace, assign};
 use super::value::{Addr, Copies};
-use super::{Decision, Lowered, Writer, tallies};
+use super::{Decision, Lowered, Writer};
 use crate::analysis::updates::Updates;
 use crate::ir::{Op, Stmt};
 use crate::lir::Binary;
@@ -34,11 +35,9 @@ impl<'a> InPlace<'a> {
     ) -> Lowered<()> {
         let decision = Decision::NotVectorised("its order matters");
         writer.note(self.body().params[0], self.updates.steps.span, decision);
-        let whole = Stretch::new(Addr::default(), length.clone());
-        let plainly = |this: &mut Writer<'a, 's>| self.in_order(this, &whole, &assign);
         match self.updates.summand(writer.active.function) {
-            Some(term) => tallies::write(writer, self, (site, length), &term, &plainly),
-            None => plainly(writer),
+            Some(term) => Tally::flat(self, term).write(writer, site, length),
+            None => self.in_order(writer, &Stretch::new(Addr::default(), length.clone()), &assign),
         }
     }
 

@@ -7,11 +7,11 @@ use super::loops::Site;
 use super::reduce::Totals;
 use super::scatters::is_scatter;
 use super::value::{Addr, Array, Copies, Val};
-use super::{Lowered, Tile, Writer, empty};
+use super::{Lowered, Tile, Writer, empty, tallies};
 use crate::analysis::speculation::is_speculable;
 use crate::analysis::updates::Updates;
 use crate::directives::Refusal;
-use crate::ir::{Op, Region, Stmt};
+use crate::ir::{Op, Region, Stmt, Var};
 use crate::lir::{Binary, Conversion, Element, Expr, Unary, Value};
 use crate::options::OptLevel;
 use crate::tuning::SHORT_BODY;
@@ -36,7 +36,16 @@ pub type Action<'e, 'a, 's> = &'e dyn Fn(&mut Writer<'a, 's>, &'a Stmt, &Array) 
 /// Writes a `steps` and gives its last state, if it is a loop of updates that can do better than
 /// one step after another.
 pub fn write<'a>(writer: &mut Writer<'a, '_>, steps: &'a Stmt) -> Lowered<Option<Totals>> {
-    let Some((updates, kind)) = recognise(writer, steps) else { return Ok(None) };
+    let is_free = writer.unit.options.level >= OptLevel::O2
+        && writer.code.tile.is_single()
+        && !writer.unit.memory.graph.prints(steps);
+    if !is_free {
+        return Ok(None);
+    }
+    let Some((updates, kind)) = recognise(writer, steps) else {
+        let last = tallies::nested(writer, steps)?;
+        return Ok(last.map(|place| vec![Copies::one(place.owned().into())]));
+    };
     let length = empty::trips(writer, steps)?;
     let length = writer.code.combine(Binary::Max, &length, &Addr::default());
     let mut places = Vec::new();
@@ -66,24 +75,23 @@ pub fn write<'a>(writer: &mut Writer<'a, '_>, steps: &'a Stmt) -> Lowered<Option
 }
 
 fn recognise<'a>(writer: &Writer<'a, '_>, steps: &'a Stmt) -> Option<(Updates<'a>, Kind)> {
-    let is_free = writer.unit.options.level >= OptLevel::O2
-        && writer.code.tile.is_single()
-        && !writer.unit.memory.graph.prints(steps);
-    let updates = is_free.then(|| Updates::of(writer.active.survey, steps))??;
-    let (ownership, sharing) = (&writer.active.buffers.ownership, &writer.unit.memory.sharing);
-    let stays = |var| {
-        ownership.updated_states.contains(&var)
-            && !ownership.pointers.contains_key(&var)
-            && !sharing.by_pointer.contains(&(writer.active.id, var))
-    };
+    let updates = Updates::of(writer.active.survey, steps)?;
     let kind = match () {
-        () if !updates.arrays.iter().all(|array| stays(array.var)) => return None,
+        () if !updates.arrays.iter().all(|array| stays_in_place(writer, array.var)) => return None,
         () if updates.is_independent() => Kind::Independent,
         () if updates.is_appending(writer.active.function) => Kind::Appending,
         () if is_scatter(writer, &updates) => Kind::Scattering,
         () => return None,
     };
     Some((updates, kind))
+}
+
+/// Whether a state has one buffer throughout its loop.
+pub fn stays_in_place(writer: &Writer, state: Var) -> bool {
+    let (ownership, sharing) = (&writer.active.buffers.ownership, &writer.unit.memory.sharing);
+    ownership.updated_states.contains(&state)
+        && !ownership.pointers.contains_key(&state)
+        && !sharing.by_pointer.contains(&(writer.active.id, state))
 }
 
 /// Writes an update as a plain store.

@@ -95,6 +95,20 @@ fn only_a_histogram_of_integers_takes_threads() {
 }
 
 #[test]
+fn the_histogram_of_a_matrix_takes_threads_by_rows() {
+    for (shape, flat) in [
+        ("[h][w]", "flatten x"),
+        ("[900][700]", "flatten x"),
+        ("[40][50][300]", "flatten (flatten x)"),
+    ] {
+        let source = format!(
+            "let main (x : {shape}u8) = histogram <256> (map (fun v -> clip (int v)) ({flat}))"
+        );
+        assert!(first("steps", &source).contains("threaded"), "{shape}");
+    }
+}
+
+#[test]
 fn a_sort_computes_its_digits_ahead_of_each_scatter() {
     let schedule = emit("schedule", "", "let main (x : [1000000]f32) = sort x");
     assert_eq!(lines_with(&schedule, "split 512").len(), 2, "{schedule}");
