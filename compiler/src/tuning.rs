@@ -115,8 +115,9 @@ pub const MOST_UNROLLED_TERMS: i64 = 16;
 pub const MOST_REGROUPED_TERMS: i64 = 49;
 /// A window along the lanes goes by blocks of so many terms, which is the root of a vector's lanes.
 pub const SLIDING_BLOCK: usize = 4;
-/// Of a longer or a dynamic axis of a nested sum, so many are.
-pub const UNROLLED_GROUP: i64 = 4;
+/// Of a longer or a dynamic axis of a nested sum, so many are. The usual windows, of 3 and 5, are then
+/// one group.
+pub const UNROLLED_GROUP: i64 = 5;
 /// From so many copies of a tile on, they share enough loads across such a group to pay for it.
 pub const JAMMED_COPIES: usize = 4;
 /// On one lane, a callee that weighs more keeps its own function.
@@ -238,6 +239,8 @@ pub const STAGGER_BYTES: i64 = 768;
 pub const PREFETCHED_ELEMENTS: i64 = 64 << 10;
 /// A longer row would be out of the nearest caches again before its turn.
 pub const LONGEST_PREFETCHED_ROW: i64 = 4 << 10;
+/// So many bytes ahead of a tile, a line arrives from memory in time.
+pub const PREFETCH_DISTANCE: i64 = 512;
 /// More bytes than these, asked for at once, are waited for after all.
 pub const MOST_PREFETCHED_BYTES: usize = 2 << 10;
 

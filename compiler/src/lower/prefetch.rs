@@ -1,13 +1,16 @@
 //! A row that takes several passes meets memory only in the first and the last. So its busiest pass
 //! asks for the next row of the input and for the row of the result, and the waits overlap the work.
-//! In a function that is called on each row, the last pass asks for the next.
+//! In a function that is called on each row, the last pass asks for the next. A window of dynamic
+//! size asks for the rows that it is the first to read.
 
 use super::Writer;
-use super::value::{Addr, Array, Val};
+use super::value::{Addr, Array, Copies, Val};
 use crate::ir::{Op, Operand, Region, Stmt, Var};
 use crate::lir;
 use crate::options::OptLevel;
-use crate::tuning::{LONGEST_PREFETCHED_ROW, MOST_PREFETCHED_BYTES, PREFETCHED_ELEMENTS};
+use crate::tuning::{
+    LONGEST_PREFETCHED_ROW, MOST_PREFETCHED_BYTES, PREFETCH_DISTANCE, PREFETCHED_ELEMENTS,
+};
 
 /// The next row, of which each iteration of a function's last pass asks for its share.
 #[derive(Clone, Copy)]
@@ -99,6 +102,46 @@ pub fn ahead_of(writer: &mut Writer, pass: &Region) {
             let (first, _) = writer.code.split_uniform(&row.row(index.int()).offset);
             let address = writer.code.address(row.base, &first, row.scalar.bytes());
             writer.code.push(lir::Stmt::Prefetch { address, for_writing: *for_writing });
+        }
+    }
+}
+
+/// Asks for what a later tile will read in the last row of a window that slides down an array.
+/// The loads of a short loop jump back at its end, and a processor does not follow such strides.
+pub fn window_rows<'a>(writer: &mut Writer<'a, '_>, nest: &[&'a Stmt], lengths: &[Addr]) {
+    let (survey, tile) = (writer.active.survey, writer.code.tile);
+    let is_hot = tile.lanes > 1 && !tile.is_cold && writer.unit.options.level >= OptLevel::O2;
+    if !is_hot || lengths.iter().all(|length| length.as_constant().is_some()) {
+        return;
+    }
+    let indexes: Vec<Var> = nest.iter().map(|level| level.regions[0].params[0]).collect();
+    let is_known = |var: Var| indexes.contains(&var) || survey.free(nest[0]).contains(&var);
+    let slides = |row: &Operand| {
+        let moves = |var| row.int().linear_in(var).is_some_and(|(slope, _)| slope == 1.into());
+        let is_outer_index = |var| !indexes.contains(&var) && survey.lengths.contains_key(&var);
+        moves(indexes[0]) && row.int().vars().any(|var| is_outer_index(var) && moves(var))
+    };
+    let is_window = |read: &&Stmt| {
+        read.op == Op::Index
+            && !survey.function.ty(read.results[0]).is_array()
+            && survey.free(read).iter().all(|&var| is_known(var))
+            && read.args[1..read.args.len() - 1].iter().any(slides)
+    };
+    for read in nest[nest.len() - 1].regions[0].stmts.iter().filter(is_window) {
+        for (&index, length) in indexes.iter().zip(lengths) {
+            writer.bind(index, Copies::one(Val::Int(length - 1)));
+        }
+        let args = writer.operands(&read.args);
+        for copy in 0..tile.copies {
+            let Val::Array(array) = args[0].get(copy) else { continue };
+            let at: Vec<_> = args[1..].iter().map(|at| at.get(copy).int().clone()).collect();
+            let place = array.at(&at);
+            if writer.code.lanes_of(&place.offset) > 1 && !writer.code.is_scattered(&place) {
+                let first =
+                    writer.code.split_uniform(&place.offset).0 * place.scalar.bytes() as i64;
+                let address = writer.code.address(place.base, &(first + PREFETCH_DISTANCE), 1);
+                writer.code.push(lir::Stmt::Prefetch { address, for_writing: false });
+            }
         }
     }
 }

@@ -13,7 +13,7 @@ use super::pieces::Stretch;
 use super::selection::Selecting;
 use super::value::{Addr, Array, Copies, Val, parts};
 use super::windows::Windows;
-use super::{Decision, Lowered, Tile, Writer, empty, ordered, stencil};
+use super::{Decision, Lowered, Tile, Writer, empty, ordered, prefetch, stencil};
 use crate::analysis::reductions::{self, commuting_operators, identity, nest};
 use crate::directives::{Directive, Question, Tiling};
 use crate::ir::Stmt;
@@ -100,6 +100,7 @@ impl<'a> Reduction<'a> {
             .iter()
             .map(|level| writer.length(level.args[0].int()))
             .collect::<Lowered<Vec<_>>>()?;
+        prefetch::window_rows(writer, &nest, &lengths);
         let at_once = |this: &mut Writer<'a, 's>| match nest.len() {
             1 => self.range(this, site, tiling, &Addr::default(), length),
             _ => Nest(&nest).write(this, &lengths),

@@ -72,7 +72,7 @@ impl Loop {
                 contest.copies(lanes, cycles, &[2, 4, 8, 16]);
             }
             if is_lane_wise || self.has_rows() {
-                contest.copies(1, contest.plain, &[2, 4, 6, 8]);
+                contest.copies(1, contest.plain, &[2, 4, 6, 8, 12]);
             }
         }
         let otherwise = if self.has_rows() {
@@ -120,8 +120,10 @@ impl Contest<'_, '_> {
     fn enter(&mut self, lanes: usize, copies: usize) -> Result<f64, Refusal> {
         let cycles = self.cycles(Tiling { lanes, copies })?;
         let is_of_rows = lanes == 1 && self.subject.has_rows() && self.subject.within.lanes == 1;
-        if cycles < self.best.1 * TILE_MARGIN && (!is_of_rows || cycles < self.plain * ROWS_MARGIN)
-        {
+        // More rows take fewer vectors each, and so no more code.
+        let adds_code = !is_of_rows || self.best.0.lanes > 1 || self.best.0.copies == 1;
+        let margin = if adds_code { TILE_MARGIN } else { 1.0 };
+        if cycles < self.best.1 * margin && (!is_of_rows || cycles < self.plain * ROWS_MARGIN) {
             self.best = (Tiling { lanes, copies }, cycles);
         }
         Ok(cycles)
