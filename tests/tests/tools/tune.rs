@@ -39,10 +39,12 @@ fn at_the_time_limit_the_best_so_far_is_written() {
     let scratch = Scratch::new();
     scratch.write("p.lsz", DOUBLE);
     scratch.write("old", "-- mine\nlsz schedule 1\nfunction main\n  1: tile 2x3\n  9: jam no\n");
-    let outcome = lszc(&scratch, "tune p.lsz [1] --time-limit 1e-9 --schedule old -o old", 0);
+    let outcome = lszc(&scratch, "tune p.lsz [1] --time-limit 1e-9 --schedule old -o new", 0);
     has(&outcome.stdout, "raise --time-limit");
     has(&outcome.stderr, "warning: old:5: `jam no` is skipped");
-    has(&read(&scratch.path("old")), "tile 2x3, threads ");
+    has(&read(&scratch.path("new")), "tile 2x3, threads ");
+    has(&lszc(&scratch, "tune p.lsz [1] --time-limit 1e-9 -o old", 0).stdout, "left old as it was");
+    has(&read(&scratch.path("old")), "-- mine");
     let printed = lszc(&scratch, "tune p.lsz [1] --time-limit 1e-9 -o -", 0).stdout;
     assert!(printed.starts_with(&lszc(&scratch, "--emit=schedule p.lsz", 0).stdout));
 }
@@ -59,6 +61,7 @@ fn a_wrong_call_is_explained_and_writes_nothing() {
         ("--entry f --size n=1,2", "write a size and one value"),
         ("--entry f [true]", "[true]"),
         ("--entry g --time-limit 0", "a number above 0"),
+        ("--entry g --size n=1 --size n=2", "tuned for one value"),
         ("--entry g --cpu z80", "the known processors"),
         ("--entry g -o p.lsz", "p.lsz exists, and is not a schedule"),
         ("--entry g -o notes.schedule", "is not a schedule"),

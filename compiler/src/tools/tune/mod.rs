@@ -17,6 +17,7 @@ use clap::Args;
 use climb::{Climb, Outcome};
 use destination::Destination;
 use lsz_runtime::interrupt::Deferral;
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -79,11 +80,17 @@ fn one_size(text: &str) -> Result<(String, Vec<i64>)> {
 
 pub(super) fn run(options: &Options) -> Result<Verdict> {
     let (started, subject) = (Instant::now(), options.subject());
+    let mut names = HashSet::new();
+    if let Some((name, _)) = options.sizes.iter().find(|(name, _)| !names.insert(name)) {
+        return Err(format!("--size {name} is given twice; a schedule is tuned for one value"));
+    }
     let Some(checked) = subject.check()? else { return Ok(Verdict::Bad) };
     let job = only_job(&checked)?;
     let destination = Destination::new(options.output.as_deref(), &options.file)?;
     let start = options.schedule.as_deref().map(files::read).transpose()?;
     let (start, mut warnings) = start.as_deref().map(Schedule::parse).unwrap_or_default();
+    let origin = options.schedule.as_deref().filter(|_| !start.entries.is_empty());
+    let origin = origin.map_or("the default".to_owned(), shown);
     // A signal waits until the folder is gone. The best so far is in its file by then.
     let _signals = Deferral::start();
     let folder = temporary_folder()?;
@@ -107,8 +114,13 @@ pub(super) fn run(options: &Options) -> Result<Verdict> {
         }
         Err(fault) => return Err(format!("{}: {fault}", job.case.label())),
     };
+    let summary = format!("{}: {}", job.case.label(), summary(&outcome, &origin));
+    // A file from an earlier tuning is worth more than a schedule that was never timed.
+    if let Some(path) = destination.path().filter(|path| outcome.times.is_none() && path.exists()) {
+        say(&format!("{summary}\nleft {} as it was", shown(path)));
+        return Ok(Verdict::Good);
+    }
     destination.finish(&noted(&outcome.schedule))?;
-    let summary = format!("{}: {}", job.case.label(), options.summary(&outcome));
     match destination.path() {
         Some(path) => say(&format!("{summary}\nwrote {}; use it with: {command}", shown(path))),
         None => tell(&summary),
@@ -163,21 +175,20 @@ impl Options {
         option("--schedule", &quoted(&destination.path().map_or("FILE".to_owned(), shown)));
         format!("{} {}", words.join(" "), quoted(&shown(&self.file)))
     }
+}
 
-    fn summary(&self, outcome: &Outcome) -> String {
-        let Outcome { changes, tried, times, is_complete, .. } = outcome;
-        let first = self.schedule.as_deref().map_or("the default".to_owned(), shown);
-        let Some([old, new]) = *times else {
-            return format!("the time limit came before {first} was timed; raise --time-limit");
-        };
-        let verdict = match (duration(old), duration(new)) {
-            (was, _) if changes.is_empty() => format!("nothing was faster than {first}, at {was}"),
-            (was, is) => format!("{:.2}x faster than {first}, from {was} to {is}", old / new),
-        };
-        let tried =
-            if *tried == 1 { "1 candidate".to_owned() } else { format!("{tried} candidates") };
-        let extent = if *is_complete { "" } else { ", until the time limit" };
-        let changes: String = changes.iter().map(|change| format!("\n  {change}")).collect();
-        format!("{verdict} ({tried}{extent}){changes}")
-    }
+/// What tuning found, beside the schedule that came `first`.
+fn summary(outcome: &Outcome, first: &str) -> String {
+    let Outcome { changes, tried, times, is_complete, .. } = outcome;
+    let Some([old, new]) = *times else {
+        return format!("the time limit came before {first} was timed; raise --time-limit");
+    };
+    let verdict = match (duration(old), duration(new)) {
+        (was, _) if changes.is_empty() => format!("nothing was faster than {first}, at {was}"),
+        (was, is) => format!("{:.2}x faster than {first}, from {was} to {is}", old / new),
+    };
+    let tried = if *tried == 1 { "1 candidate".to_owned() } else { format!("{tried} candidates") };
+    let extent = if *is_complete { "" } else { ", until the time limit" };
+    let changes: String = changes.iter().map(|change| format!("\n  {change}")).collect();
+    format!("{verdict} ({tried}{extent}){changes}")
 }
