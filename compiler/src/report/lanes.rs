@@ -1,7 +1,7 @@
 //! Finds the operations in vectorised loops that the processor takes one lane at a time.
 
 use super::Compiled;
-use crate::lir::{Binary, Conversion, Expr, Function, Stmt, Unary, Value};
+use crate::lir::{Binary, Conversion, Expr, Function, Stmt, Unary, Value, walk};
 use crate::options::Machine;
 use crate::source::Span;
 use rustc_hash::FxHashSet;
@@ -9,9 +9,18 @@ use std::collections::BTreeSet;
 
 pub fn one_at_a_time(compiled: &Compiled, entry: usize) -> BTreeSet<(Span, &'static str)> {
     let (mut found, mut constants) = (BTreeSet::new(), FxHashSet::default());
+    let mut rare = FxHashSet::default();
     compiled.walk_loops(&compiled.module.entries[entry..=entry], |function, stmt| {
         let key = |value| (std::ptr::from_ref(function), value);
         let (value, what) = match stmt {
+            Stmt::If { then, .. } if matches!(then.first(), Some(Stmt::Rare)) => {
+                return walk(then, &mut |each| {
+                    if let Stmt::Let(value, _) = each {
+                        rare.insert(key(*value));
+                    }
+                });
+            }
+            Stmt::Let(value, _) if rare.contains(&key(*value)) => return,
             Stmt::Scatter { offsets, .. } => (*offsets, Some("a store to scattered places")),
             Stmt::Let(value, expr) => {
                 // A divisor comes through the selects that guard against 0 and -1.

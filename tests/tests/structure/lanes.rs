@@ -24,7 +24,9 @@ fn no_elementary_function_leaves_the_vectors() {
 #[test]
 fn the_report_lists_what_goes_one_lane_at_a_time() {
     for (cpu, ty, body, listed) in [
-        ("x86-64-v4", "i32", "v * v / bor v 1", Some("a division of integers")),
+        ("x86-64-v3", "i64", "v * v / bor v 1", Some("a division of integers")),
+        ("x86-64-v4", "i64", "v * v / bor v 1", None),
+        ("x86-64-v3", "i32", "v * v / bor v 1", None),
         ("x86-64-v4", "i32", "v / 7", None),
         ("x86-64-v4", "f32", "x[clip (int v)]", Some("a load from scattered places")),
         ("x86-64", "f32", "floor v", Some("rounding")),

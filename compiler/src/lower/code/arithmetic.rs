@@ -53,7 +53,7 @@ impl Code {
             Prim::Div if ty.is_float() => {
                 self.odd_quotient(a, &args[1]).unwrap_or_else(|| self.binary(Binary::Div, a, b))
             }
-            Prim::Div | Prim::Rem => self.divide(prim, ty, [a, b], args[1].as_constant()),
+            Prim::Div | Prim::Rem => self.divide(prim, ty, [a, b], args[1].as_constant())?,
             Prim::Neg => code.unary(Unary::Neg, a),
             Prim::Eq => code.compare(Compare::Eq, a, b),
             Prim::Ne => code.compare(Compare::Ne, a, b),
@@ -180,54 +180,6 @@ impl Code {
         }
         let (if_true, if_false) = (self.scalar(a, width), self.scalar(b, width));
         Val::of(a.scalar(), self.select(test, if_true, if_false))
-    }
-
-    /// Rounds down. It never traps, whatever the lanes that are off may hold.
-    fn divide(
-        &mut self,
-        prim: Prim,
-        ty: ScalarType,
-        [a, b]: [Value; 2],
-        divisor: Option<Scalar>,
-    ) -> Value {
-        let code = &mut *self;
-        let shape = code.ty(a);
-        let positive = divisor.map(Scalar::as_i128).filter(|&divisor| divisor > 0);
-        if let Some(power) = positive.filter(|divisor| divisor.count_ones() == 1) {
-            let (op, operand) = match (prim, ty.is_signed()) {
-                (Prim::Rem, _) => (Binary::And, power as u64 - 1),
-                (_, true) => (Binary::Shr, power.ilog2().into()),
-                (_, false) => (Binary::ShrUnsigned, power.ilog2().into()),
-            };
-            let operand = code.filled(shape, operand);
-            return code.binary(op, a, operand);
-        }
-        let [zero, one, minus_one] = [0, 1, u64::MAX].map(|bits| code.filled(shape, bits));
-        let is_zero = code.compare(Compare::Eq, b, zero);
-        let b = code.select(is_zero, one, b);
-        if !ty.is_signed() {
-            return code.binary(
-                if prim == Prim::Div { Binary::DivUnsigned } else { Binary::RemUnsigned },
-                a,
-                b,
-            );
-        }
-        // The least integer over -1 traps, so that is `-a / 1`.
-        let flips = code.compare(Compare::Eq, b, minus_one);
-        let negated = code.unary(Unary::Neg, a);
-        let (a, b) = (code.select(flips, negated, a), code.select(flips, one, b));
-        let remainder = code.binary(Binary::Rem, a, b);
-        let signs = code.binary(Binary::Xor, remainder, b);
-        let (is_inexact, differ) =
-            (code.compare(Compare::Ne, remainder, zero), code.compare(Compare::Lt, signs, zero));
-        let was_rounded_up = code.binary(Binary::And, is_inexact, differ);
-        let (truncated, step) = if prim == Prim::Div {
-            (code.binary(Binary::Div, a, b), minus_one)
-        } else {
-            (remainder, b)
-        };
-        let step = code.select(was_rounded_up, step, zero);
-        code.binary(Binary::Add, truncated, step)
     }
 
     fn shift(&mut self, prim: Prim, ty: ScalarType, a: Value, count: Value) -> Value {

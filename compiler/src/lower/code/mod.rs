@@ -6,6 +6,7 @@ mod arrays;
 mod complex;
 mod compress;
 mod control;
+mod division;
 mod elementary;
 mod literals;
 mod loads;
