@@ -32,6 +32,8 @@ pub struct Body {
     pub has_rounds: bool,
     /// Whether the loop is long and does so little that its own instructions count.
     pub is_mostly_overhead: bool,
+    /// Whether it makes each row in one pass over a window of rows, which the next row mostly shares.
+    pub slides_down: bool,
 }
 
 impl Body {
@@ -88,6 +90,7 @@ impl Body {
             operations: widths.len(),
             narrow_operations: widths.iter().filter(|&&width| width < body.widest).count(),
             is_mostly_overhead: is_long && stmt.regions[0].stmts.len() <= SHORT_BODY,
+            slides_down: slides_down(&stmt.regions[0]),
             ..body
         }
     }
@@ -96,6 +99,25 @@ impl Body {
     pub fn full_vector(self, vector_bytes: usize) -> usize {
         (vector_bytes / self.widest).max(2)
     }
+}
+
+fn slides_down(body: &Region) -> bool {
+    let ([row], [pass @ Stmt { op: Op::Build, .. }]) = (&body.params[..], &body.stmts[..]) else {
+        return false;
+    };
+    let mut terms = Vec::new();
+    pass.regions[0].walk(&mut |each| {
+        terms.extend((each.op == Op::Reduce).then(|| each.regions[0].params[0]));
+    });
+    let moves = |at: &Operand, var| at.int().linear_in(var).is_some_and(|(by, _)| by == 1.into());
+    pass.regions[0].any(&mut |each| match (&each.op, &each.args[..]) {
+        (Op::Index, [_, .., down, along]) => {
+            moves(along, pass.regions[0].params[0])
+                && moves(down, *row)
+                && terms.iter().any(|&term| moves(down, term))
+        }
+        _ => false,
+    })
 }
 
 pub struct Estimates<'a> {

@@ -50,6 +50,12 @@ impl Loop {
         self.body.has_inner_loop && !self.is_reduction
     }
 
+    /// Whether a taller tile fetches fewer rows a second time, from a cache that is not the nearest.
+    /// It takes fewer vectors in each row, and so no more code.
+    fn wants_height(&self) -> bool {
+        self.body.slides_down && self.within == Tiling::SINGLE
+    }
+
     /// How much the end of a dynamic loop counts. An outermost one is likely far longer than the guess.
     fn tail_share(&self) -> f64 {
         if self.is_outermost { OUTERMOST_TAIL_WEIGHT } else { INNER_TAIL_WEIGHT }
@@ -72,7 +78,8 @@ impl Loop {
                 contest.copies(lanes, cycles, &[2, 4, 8, 16]);
             }
             if is_lane_wise || self.has_rows() {
-                contest.copies(1, contest.plain, &[2, 4, 6, 8, 12]);
+                let counts = [2, 4, 6, 8, 12];
+                contest.copies(1, contest.plain, &counts[..4 + usize::from(self.wants_height())]);
             }
         }
         let otherwise = if self.has_rows() {
@@ -120,9 +127,7 @@ impl Contest<'_, '_> {
     fn enter(&mut self, lanes: usize, copies: usize) -> Result<f64, Refusal> {
         let cycles = self.cycles(Tiling { lanes, copies })?;
         let is_of_rows = lanes == 1 && self.subject.has_rows() && self.subject.within.lanes == 1;
-        // More rows take fewer vectors each, and so no more code.
-        let adds_code = !is_of_rows || self.best.0.lanes > 1 || self.best.0.copies == 1;
-        let margin = if adds_code { TILE_MARGIN } else { 1.0 };
+        let margin = if is_of_rows && self.subject.wants_height() { 1.0 } else { TILE_MARGIN };
         if cycles < self.best.1 * margin && (!is_of_rows || cycles < self.plain * ROWS_MARGIN) {
             self.best = (Tiling { lanes, copies }, cycles);
         }

@@ -295,3 +295,16 @@ fn a_loop_that_is_one_tile_leaves_its_threads_to_the_next() {
     assert!(lines_with(&ir, "build c < 3")[0].contains("tiled by 3"), "{ir}");
     assert!(ir.contains("threaded"), "{ir}");
 }
+
+#[test]
+fn a_dynamic_window_asks_for_its_new_rows_ahead() {
+    let prefetches = |term: &str| {
+        let source = format!(
+            "let main (k : [r][s]f32) (x : [h+r-1][w+s-1]f32) : [h][w]f32 =
+               for i < h, j < w -> sum (for a < r -> sum (for b < s -> k[a, b] * {term}))"
+        );
+        lines_with(&emit("loops", "", &source), "+ 512*1").len()
+    };
+    assert!(prefetches("x[i + a :> _, j + b :> _]") > 0);
+    assert_eq!(prefetches("x[a :> _, j + b :> _]"), 0);
+}
