@@ -32,7 +32,7 @@ pub struct Body {
     pub has_rounds: bool,
     /// Whether the loop is long and does so little that its own instructions count.
     pub is_mostly_overhead: bool,
-    /// Whether it makes each row in one pass over a window of rows, which the next row mostly shares.
+    /// Whether it makes each row in one pass over one window of rows, which the next row mostly shares.
     pub slides_down: bool,
 }
 
@@ -105,6 +105,10 @@ fn slides_down(body: &Region) -> bool {
     let ([row], [pass @ Stmt { op: Op::Build, .. }]) = (&body.params[..], &body.stmts[..]) else {
         return false;
     };
+    // The rows of several windows would crowd the nearest cache.
+    if pass.regions[0].stmts.iter().filter(|each| each.op == Op::Reduce).count() != 1 {
+        return false;
+    }
     let mut terms = Vec::new();
     pass.regions[0].walk(&mut |each| {
         terms.extend((each.op == Op::Reduce).then(|| each.regions[0].params[0]));
