@@ -390,13 +390,18 @@ impl<'a> Reduction<'a> {
                 pass(writer, (&deeper, &(&start + lanes), 0.0), depth, totals)
             };
         }
-        // Of the first vector's worth of what is left, these have a partner; the others go alone.
-        let paired = writer.code.combine(Binary::Max, &(&rest - lanes), &Addr::default());
-        let paired = writer.code.combine(Binary::Min, &paired, &lanes.into());
-        totals = pass(writer, (&start, &(&start + &paired), 0.1), 2, totals)?;
-        let alone = writer.code.combine(Binary::Min, &rest, &lanes.into());
-        totals = pass(writer, (&(&start + &paired), &(&start + &alone), 0.1), 1, totals)?;
-        pass(writer, (&(&start + 2 * lanes), &(&start + &rest), 0.1), 1, totals)
+        // What is left goes two vectors' worth at a time. Some terms have a partner, and the others
+        // go alone.
+        let parts =
+            writer.code.combine(Binary::Div, &(&rest + (2 * lanes - 1)), &(2 * lanes).into());
+        self.carrying(writer, (&Addr::default(), &parts, 1.0), totals, &|this, k, totals| {
+            let (start, rest) = (&start + &(&k * (2 * lanes)), &rest - &(&k * (2 * lanes)));
+            let paired = this.code.combine(Binary::Max, &(&rest - lanes), &Addr::default());
+            let paired = &start + &this.code.combine(Binary::Min, &paired, &lanes.into());
+            let totals = pass(this, (&start, &paired, 0.1), 2, totals)?;
+            let alone = this.code.combine(Binary::Min, &rest, &lanes.into());
+            pass(this, (&paired, &(&start + &alone), 0.2), 1, totals)
+        })
     }
 
     /// Gives each lane and copy its own accumulator, and joins them after the loop.
