@@ -224,10 +224,17 @@ impl CostModel<'_> {
         let spilled = (carried - 0.75 * registers).max(0.0);
         // The first few values that wait in memory partly hide behind the arithmetic. Each of the
         // others takes a store and a load.
-        let excess =
-            (self.most_live(by_short_rows(body).as_ref().unwrap_or(body)) - registers).max(0.0);
+        let live = self.live(by_short_rows(body).as_ref().unwrap_or(body));
+        let excess = live.iter().fold(0.0f64, |most, live| most.max(live - registers));
         let few = registers / 4.0;
-        let reloaded = 0.5 * excess.min(few) + 2.0 * (excess - few).max(0.0);
+        let mut reloaded = 0.5 * excess.min(few) + 2.0 * (excess - few).max(0.0);
+        // If accumulators take most registers, each value that finds none evicts one of them.
+        // LLVM's allocator does not find a use for the last sixteenth.
+        if carried > registers / 2.0 {
+            let usable = registers * 15.0 / 16.0;
+            let evictions = live.windows(2).map(|at| (at[1] - at[0].max(usable)).max(0.0));
+            reloaded = reloaded.max(2.0 * evictions.sum::<f64>());
+        }
         let busy = (self.block(body) + 0.5 + 2.0 * spilled + reloaded).max(CHAIN_SLACK * chain);
         let overlap = (REORDER_WINDOW / body.len() as f64).clamp(1.0, OVERLAPPED_ITERATIONS);
         let waiting = self.path(body) / overlap;
@@ -268,9 +275,9 @@ impl CostModel<'_> {
         longest
     }
 
-    /// The most vector registers that a loop's body needs at once. What is loaded or broadcast can
-    /// wait for its first use.
-    fn most_live(&self, body: &Block) -> f64 {
+    /// The vector registers that a loop's body needs at each statement. What is loaded or broadcast
+    /// can wait for its first use.
+    fn live(&self, body: &Block) -> Vec<f64> {
         let mut spans: FxHashMap<Value, [Option<usize>; 2]> = FxHashMap::default();
         for (time, stmt) in body.iter().enumerate() {
             let mut used = |value| {
@@ -301,9 +308,10 @@ impl CostModel<'_> {
                 changes[last] -= self.registers(self.ty(value));
             }
         }
-        changes
-            .iter()
-            .fold((0.0, 0.0f64), |(live, most), change| (live + change, most.max(live + change)))
-            .1
+        let sums = changes.iter().scan(0.0, |live, change| {
+            *live += change;
+            Some(*live)
+        });
+        sums.collect()
     }
 }
