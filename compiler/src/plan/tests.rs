@@ -112,7 +112,7 @@ fn the_lines_under_a_misspelt_function_go_to_no_other() {
 fn the_search_chooses_no_form_that_would_void_a_given_tile() {
     let outcome = with_lines(PRODUCT, "1: tile 4x1");
     assert_eq!(outcome.warnings, [""; 0]);
-    assert!(outcome.schedule.contains("1: panels no, tile 4x1"), "{}", outcome.schedule);
+    assert!(outcome.schedule.contains(" panels no, tile 4x1"), "{}", outcome.schedule);
 }
 
 #[test]

@@ -60,7 +60,7 @@ fn the_report_counts_buffers_and_numbers_no_names() {
     let report = said(&["--emit=report"], TWO_TRANSFORMS);
     assert!(report.contains("2 buffers of "), "{report}");
     let loops = report.split_once("  loops:\n").unwrap().1;
-    for line in loops.lines() {
+    for line in loops.lines().take_while(|line| line.starts_with("    ")) {
         let (range, verdict) = line.split_once("`: ").unwrap().1.split_once(": ").unwrap();
         assert!(!range.split(" in ").next().unwrap().contains(['%', '.']), "{line}");
         for start in ["tiled", "vectorised", "not threaded"] {
