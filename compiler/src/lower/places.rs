@@ -28,7 +28,9 @@ impl Writer<'_, '_> {
 
     /// The place of a result, if it is one run of memory.
     pub(super) fn unwritten_result(&self, result: Var) -> Option<Array> {
-        let mut place = self.active.destinations.get(&result)?.get(0).clone();
+        // Copies that run one after another each seem single, but have a place each.
+        let places = self.active.destinations.get(&result).filter(|places| places.count() == 1)?;
+        let mut place = places.get(0).clone();
         let dims = &self.active.function.ty(result).dims;
         let is_known = |dim: &Int| dim.vars().all(|size| self.active.values.contains_key(&size));
         (self.code.tile.is_single() && dims.iter().all(is_known)).then_some(())?;

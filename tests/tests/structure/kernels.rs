@@ -308,3 +308,16 @@ fn a_dynamic_window_asks_for_its_new_rows_ahead() {
     assert!(prefetches("x[i + a :> _, j + b :> _]") > 0);
     assert_eq!(prefetches("x[a :> _, j + b :> _]"), 0);
 }
+
+#[test]
+fn copies_that_iterate_one_after_another_keep_their_own_results() {
+    let scratch = lsz_tests::Scratch::new();
+    scratch.write(
+        "p.lsz",
+        "let step i (u : [40]int) = for j < 40 -> if i < 1 then u[j] else u[j] + u[wrap (j + 1)]
+         let main <m> = for i < m -> iterate 9 (step i) (for j < 40 -> int i + j)",
+    );
+    scratch.write("rows", "lsz schedule 1\nfunction main.m=6\n  1: tile 1x3\n");
+    let compiled = scratch.lszc(["run", "--schedule", "rows", "p.lsz", "6"]).success();
+    assert_eq!(compiled, scratch.lszc(["eval", "p.lsz", "6"]).success());
+}
